@@ -1,0 +1,57 @@
+"""The flags of every command that reads a log."""
+
+import functools
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import click
+
+from activeinfo.errors import InvalidInputError
+from activeinfo.io.logs import Log, read_log
+
+# Each flag has the name of the `read_log` keyword that it sets.
+_FLAGS: dict[str, tuple[str, type, str]] = {
+    "states": ("COLUMNS", str, "State columns, by name or number from 1, separated by commas."),
+    "inputs": ("COLUMNS", str, "Input columns, likewise."),
+    "time": ("COLUMN", str, "Time column, or 'none'. By default it is found by name."),
+    "every": ("N", int, "Keep rows 1, N+1, 2N+1 and so on."),
+    "offset": ("POINT", str, "Operating point to subtract: first, mean, or values (states, then inputs)."),
+    "delimiter": ("CHAR", str, "Separator in a text log: a character, 'tab' or 'space'."),
+    "decimal": ("MARK", str, "Decimal mark: '.' or ','."),
+    "encoding": ("NAME", str, "Encoding of a text log, such as cp1251."),
+    "header": ("LINE", int, "Line that holds the column names; 0 if there is none."),
+    "sheet": ("SHEET", str, "Sheet of a workbook, by name or number from 1."),
+    "variable": ("NAME", str, "Matrix or struct to read in a .mat or npz file."),
+}
+
+
+@attrs.frozen
+class LogOptions:
+    """The log flags that were given, by `read_log` keyword."""
+
+    given: Mapping[str, Any]
+
+    def read(self, path: str | os.PathLike[str]) -> Log:
+        missing = [f"--{name}" for name in ("states", "inputs") if name not in self.given]
+        if missing:
+            raise InvalidInputError(
+                f"Reading a log needs {' and '.join(missing)}: column names or numbers from 1, "
+                'as in --states "speed,current" --inputs 2.'
+            )
+        return read_log(path, **self.given)
+
+
+def log_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the log flags to a click command, which gets them as one argument, `log_options: LogOptions`."""
+
+    @functools.wraps(command)
+    def with_log_options(*args: Any, **kwargs: Any) -> Any:
+        given = {name: value for name in _FLAGS if (value := kwargs.pop(name)) is not None}
+        return command(*args, log_options=LogOptions(given), **kwargs)
+
+    decorated: Callable[..., Any] = with_log_options
+    for name, (metavar, kind, text) in reversed(_FLAGS.items()):
+        decorated = click.option(f"--{name}", metavar=metavar, type=kind, help=text)(decorated)
+    return decorated
