@@ -1,0 +1,122 @@
+"""Online input design for data-driven control. Every public name is listed here."""
+
+from importlib import metadata as _metadata
+
+from activeinfo.certificates.base import Certificate, Variables
+from activeinfo.certificates.dissipativity import Dissipativity
+from activeinfo.certificates.fragility import AdditiveFragility, MultiplicativeFragility
+from activeinfo.certificates.h2 import H2Control
+from activeinfo.certificates.hinf import HInfinityControl
+from activeinfo.certificates.result import Certification
+from activeinfo.certificates.stabilization import QuadraticStabilization
+from activeinfo.covers.adaptive import AdaptiveCover
+from activeinfo.covers.base import Cover, Regions
+from activeinfo.covers.grid import GridCover
+from activeinfo.data.bounds import EstimatedBound
+from activeinfo.data.consistent import ConsistentSet, System
+from activeinfo.data.next_states import NextStates
+from activeinfo.data.record import DataRecord
+from activeinfo.errors import (
+    ActiveInfoError,
+    ActiveInfoWarning,
+    InvalidInputError,
+    NoiseBoundError,
+    NoSafeInputError,
+    PluginError,
+    SizeLimitError,
+    StateError,
+)
+from activeinfo.examples import Example, load_example
+from activeinfo.io.logs import Log, read_log
+from activeinfo.loop.designer import OnlineDesigner
+from activeinfo.loop.history import History, Step
+from activeinfo.loop.proposal import Proposal
+from activeinfo.plants import LinearPlant, Plant
+from activeinfo.policies.base import Choice, InputPolicy, StepContext
+from activeinfo.policies.d_optimal import DOptimalPolicy
+from activeinfo.policies.lookahead import LookaheadPolicy
+from activeinfo.policies.random import PrbsPolicy, RandomPolicy
+from activeinfo.policies.sdp import SdpPolicy
+from activeinfo.policies.socp import SocpPolicy
+from activeinfo.registry import Plugin, list_plugins, make_cover, make_policy, make_task
+from activeinfo.sets.region import InputRegion
+from activeinfo.sets.shapes import Ball, Box, Ellipsoid, InputSet, Intersection, Polytope
+
+_LAZY = {
+    "NoiseAdvice": "noise",
+    "advise_noise_bound": "noise",
+    "save_result": "io.results",
+    "load_result": "io.results",
+    "write_report": "report",
+}
+
+
+def __getattr__(name: str) -> object:
+    import importlib
+
+    if name not in _LAZY:
+        raise AttributeError(f"module 'activeinfo' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"activeinfo.{_LAZY[name]}"), name)
+
+
+__version__ = _metadata.version("activeinfo")
+
+__all__ = [
+    "ActiveInfoError",
+    "ActiveInfoWarning",
+    "AdaptiveCover",
+    "AdditiveFragility",
+    "Ball",
+    "Box",
+    "Certificate",
+    "Certification",
+    "Choice",
+    "ConsistentSet",
+    "Cover",
+    "DOptimalPolicy",
+    "DataRecord",
+    "Dissipativity",
+    "Ellipsoid",
+    "EstimatedBound",
+    "Example",
+    "GridCover",
+    "H2Control",
+    "HInfinityControl",
+    "History",
+    "InputPolicy",
+    "InputRegion",
+    "InputSet",
+    "Intersection",
+    "InvalidInputError",
+    "LinearPlant",
+    "Log",
+    "LookaheadPolicy",
+    "MultiplicativeFragility",
+    "NextStates",
+    "NoSafeInputError",
+    "NoiseBoundError",
+    "OnlineDesigner",
+    "Plant",
+    "Plugin",
+    "PluginError",
+    "Polytope",
+    "PrbsPolicy",
+    "Proposal",
+    "QuadraticStabilization",
+    "RandomPolicy",
+    "Regions",
+    "SdpPolicy",
+    "SizeLimitError",
+    "SocpPolicy",
+    "StateError",
+    "Step",
+    "StepContext",
+    "System",
+    "Variables",
+    "list_plugins",
+    "load_example",
+    "make_cover",
+    "make_policy",
+    "make_task",
+    "read_log",
+]

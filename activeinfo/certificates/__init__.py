@@ -1,0 +1,1 @@
+"""Control tasks as data-driven matrix inequalities, and the search for their certificates."""

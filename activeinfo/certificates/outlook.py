@@ -1,0 +1,79 @@
+"""What further samples would do for a task, in terms that hold for every task."""
+
+import functools
+
+import numpy as np
+
+from activeinfo._arrays import Array
+from activeinfo.certificates.conditioned import to_headroom
+from activeinfo.certificates.result import Certification
+from activeinfo.lmi.program import Program
+from activeinfo.lmi.solve import Solution, solve_fast
+
+
+class Outlook:
+    """A guide to steer by, and its value on predicted records. Nothing here is verified.
+
+    The guide is the task's own index where that gives a direction. Until the data certify, an index
+    is infeasible, trivially zero, or a negative margin that rises as the variables shrink. The guide
+    is then the headroom: the share by which the noise could grow with the data still informative.
+
+    Attributes:
+        now: The guide's solution on today's record, or None if not even the headroom exists.
+        goal: The value of the guide at which the experiment has arrived.
+    """
+
+    def __init__(
+        self, certification: Certification, target: float | None, *, prefer_index: bool = False
+    ) -> None:
+        assert certification._evidence is not None
+        self.lmi, level = certification._evidence.lmi, certification._evidence.energy
+        self.threshold = certification.task.threshold
+        usable = level.index is not None and (level.informative or self.lmi.task.is_margin)
+        self.by_index = usable and (level.informative or prefer_index or level.room is None)
+        self.now = level.index if self.by_index else level.room
+        self.goal = 0.0
+        if self.by_index:
+            self.goal = np.inf if target is None else target
+
+    def program(self, qmis: Array | None = None) -> Program:
+        program = self.lmi.index_program(qmis)
+        return program if self.by_index else self.lmi.headroom_program(program, self.threshold)
+
+    def solve(self, qmis: Array, tolerance: float = 1e-3) -> Solution:
+        return solve_fast(self.program(qmis), guess=self._guess, tolerance=tolerance)
+
+    def sensitivity(self, solution: Solution) -> Array:
+        """`Z` such that a sample `h` with bound `R` raises the guide by about `hᵀ Z h - tr(Z R)`."""
+        return solution.x[..., self.lmi.task.alpha, None, None] * self.lmi.data_dual(solution.dual)
+
+    @functools.cached_property
+    def rollout_step(self) -> Array:
+        """The least-squares model, `[A B]`."""
+        return self.lmi.consistent.zeta.T
+
+    def rollout(self, horizon: int) -> Array:
+        """The predicted `w` at each step, as a map of `(1, u_0, u_1, ...)`: horizon by n + m by 1 + m horizon."""
+        record = self.lmi.consistent.record
+        n, m = record.n, record.m
+        maps = np.zeros((horizon, n + m, 1 + m * horizon))
+        maps[0, :n, 0] = record.state
+        for step in range(horizon):
+            maps[step, n:, 1 + m * step : 1 + m * (step + 1)] = np.eye(m)
+            if step + 1 < horizon:
+                maps[step + 1, :n] = self.rollout_step @ maps[step]
+        return maps
+
+    def predict(self, plans: Array) -> Array:
+        """The guide after each plan (plans by steps by m), if the least-squares model were exact."""
+        if self.now is None:
+            return np.zeros(len(plans))
+        count, horizon, _ = plans.shape
+        points = np.column_stack([np.ones(count), plans.reshape(count, -1)])
+        rows = self.lmi.rows(np.einsum("hpj,kj->khp", self.rollout(horizon), points))
+        found = self.solve(self.lmi.extended(rows, horizon * self.lmi.consistent.record.sample_bound), 1e-5)
+        return np.where(found.feasible, found.value, -np.inf)
+
+    @functools.cached_property
+    def _guess(self) -> Array:
+        return self.lmi.typical if self.by_index else to_headroom(self.lmi.typical, self.lmi.task.alpha)

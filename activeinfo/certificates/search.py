@@ -1,0 +1,118 @@
+"""From a task and a consistent set to a verdict. Every level that leaves here has passed `verify`."""
+
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from activeinfo._arrays import Array, frozen
+from activeinfo.certificates.conditioned import Conditioned
+from activeinfo.certificates.levels import Level, best_level
+from activeinfo.certificates.per_sample import best_weighted_level
+from activeinfo.certificates.result import Certification
+from activeinfo.data.consistent import ConsistentSet
+from activeinfo.data.per_sample import SampleTerms
+from activeinfo.data.record import DataRecord
+from activeinfo.errors import InvalidInputError
+from activeinfo.lmi.verify import verify
+
+if TYPE_CHECKING:
+    from activeinfo.certificates.base import Certificate
+
+
+@attrs.frozen(eq=False)
+class Evidence:
+    """What the search found, for the next step to build on. `energy` is with a single multiplier."""
+
+    lmi: Conditioned
+    energy: Level
+    terms: SampleTerms | None = None
+    weighted: Level | None = None
+
+
+def certify(
+    task: "Certificate", consistent: ConsistentSet, multipliers: str, gain: Array | None, solver: str | None
+) -> Certification:
+    record = consistent.record
+    lmi = Conditioned(task._compiled(record.n, record.m), consistent, gain)
+    level = energy = best_level(lmi, lmi.index_program(), task.threshold, solver)
+    evidence = Evidence(lmi, energy)
+    if multipliers == "per_sample":
+        terms = SampleTerms(consistent)
+        terms.require_nonempty()
+        weighted = None
+        if terms.count > 1 and consistent.full_rank:
+            weighted = best_weighted_level(lmi, terms, energy, task.threshold, solver)
+            level = weighted if weighted.rho > energy.rho else energy
+        evidence = Evidence(lmi, energy, terms, weighted)
+
+    result = Certification(task=task, record=record, multipliers=multipliers, evidence=evidence)
+    if level.point is not None:
+        result = attrs.evolve(
+            result,
+            rho=level.rho,
+            variables=lmi.task.read(level.point),
+            alpha=float(level.point[lmi.task.alpha]),
+            weights=level.weights,
+        )
+    if level.point is None or not level.informative:
+        # With a multiplier a sample, headroom is no factor on the bounds, so it is not reported.
+        headroom = energy.headroom if multipliers == "energy" else None
+        return attrs.evolve(result, headroom=headroom, reason=_reason(consistent, energy, multipliers, gain))
+    values = task._values(lmi.task, level.point)
+    gain = task.gain(values) if gain is None else gain
+    return attrs.evolve(
+        result,
+        informative=True,
+        gain=None if gain is None else frozen(np.array(gain, dtype=float)),
+        terms=dict(task.terms(values, level.rho)),
+        unbounded=level.unbounded,
+    )
+
+
+def require_consistent(record: DataRecord, multipliers: str) -> None:
+    consistent = ConsistentSet(record)
+    if multipliers == "per_sample":
+        SampleTerms(consistent).require_nonempty()
+
+
+def recheck(task: "Certificate", consistent: ConsistentSet, point: Array, weights: Array | None) -> bool:
+    record = consistent.record
+    lmi = Conditioned(task._compiled(record.n, record.m), consistent)
+    if not (consistent.full_rank and point[-1] > task.threshold):
+        return False
+    if weights is None:
+        return bool(verify(lmi.index_program(), point))
+    terms = SampleTerms(consistent)
+    terms.require_nonempty()
+    if len(weights) != terms.count:
+        raise InvalidInputError(f"weights must have {terms.count} entries, but has {len(weights)}.")
+    if not ((weights >= 0) & (weights <= point[lmi.task.alpha])).all():
+        return False
+    qmi, size = terms.combined(weights)
+    half = point[lmi.task.alpha] / 2
+    return bool(verify(lmi.weighted_program(qmi[None] / half, size[None] / half), np.r_[point, half]))
+
+
+def _reason(consistent: ConsistentSet, level: Level, multipliers: str, gain: Array | None) -> str:
+    record = consistent.record
+    if not consistent.full_rank:
+        return (
+            f"The data have rank {consistent.rank} of {record.n + record.m}: they never excited "
+            f"{consistent.describe_unexcited()}. Add samples that move each of these."
+        )
+    subject = "the task" if gain is None else "this gain"
+    if level.headroom is None:
+        return (
+            f"Even the best-fitting system fails {subject}, so a tighter noise bound would not help. "
+            "Check the signals and the specification, or add samples to improve the fit."
+        )
+    advice = "Add samples with larger and more varied inputs (OnlineDesigner chooses them)"
+    if multipliers == "energy" and record.samples > record.block_samples:
+        advice += ", or use per_sample multipliers"
+    if level.headroom >= 0:
+        return f"The certificate is too close to failing to be verified. {advice}."
+    return (
+        f"The noise bound leaves too many systems for {subject}: these data would certify at "
+        f"{1 + level.headroom:.3g} times the bound, if the noise is truly that small. {advice}."
+    )

@@ -1,0 +1,46 @@
+"""A guess at the size of each variable, in whatever units the data come. It only scales the solver."""
+
+import numpy as np
+
+from activeinfo._arrays import Array
+from activeinfo.certificates.compiled import CompiledTask
+from activeinfo.data.consistent import ConsistentSet
+
+
+def typical_point(task: CompiledTask, consistent: ConsistentSet) -> Array:
+    """Give each data row the size of the noise, and each variable the size that fills its entries."""
+    if not consistent.full_rank:
+        return np.ones(task.count)
+    n, data = task.n, 2 * task.n + task.m
+    signals = consistent._sizes[n:] + 1e-100
+    noise = np.sqrt(np.diag(consistent.Q))
+    noise = np.where(noise**2 > 10 * np.diag(consistent._rounding), noise, 0.03 * signals[:n])
+    rows = np.full(task.main.shape[1], np.inf)
+    rows[:data] = np.concatenate([noise, noise, signals[n:] * min((noise / signals[:n]).max(), 1.0)])
+
+    variable, row, column, weight = task.entries
+    point = np.full(task.count, np.inf)
+    np.minimum.at(point, variable, rows[row] * rows[column] / weight)
+    diagonals = np.abs(np.diagonal(task.main, axis1=1, axis2=2))
+    reached = np.sqrt(np.where(np.isfinite(point), point, 0.0)[:-1] @ diagonals[:-1])
+    rows[data:] = np.where(reached[data:] > 0, reached[data:], np.inf)
+    np.minimum.at(point, variable, rows[row] * rows[column] / weight)
+    point[task.alpha] = 1.0
+    known = np.isfinite(point)
+    point[~known] = 0.0
+
+    # So far α is 1. The constant terms say what it really is.
+    fixed = task.equalities[(task.equalities[:, 0] != 0) & (np.abs(task.equalities) @ point > 0)]
+    constant = diagonals[0]
+    beside = (constant[column] > 0) & np.isfinite(rows[row]) & known[variable] & (row != column)
+    if len(fixed):
+        scale = abs(fixed[0, 0]) / (np.abs(fixed[0]) @ point)
+    elif constant[:data].any():
+        scale = (constant[:data] / rows[:data] ** 2).max()
+    elif beside.any():
+        scale = (
+            constant[column[beside]] * (rows[row[beside]] / (point[variable] * weight)[beside]) ** 2
+        ).min()
+    else:
+        scale = 1.0
+    return np.where(known, point * scale, 1.0)

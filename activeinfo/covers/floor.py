@@ -1,0 +1,133 @@
+"""Verified lower bounds on the next index, for one input and one region of prediction errors each."""
+
+import attrs
+import numpy as np
+
+from activeinfo._arrays import Array
+from activeinfo.certificates.conditioned import Conditioned, widen
+from activeinfo.data.next_states import NextStates
+from activeinfo.lmi.program import Program, pack, unit
+from activeinfo.lmi.solve import TOLERANCE, solve_fast, solve_verified
+from activeinfo.lmi.verify import verify
+
+# The next index is itself reported a little below its optimum, so a floor stays further below.
+FLOOR_BACK_OFF = 20 * TOLERANCE
+# A level this close to zero, relative to the terms it is made of, is the solver's noise.
+RESOLUTION = 1e-10
+
+
+def batch_size(lmi: Conditioned) -> int:
+    """As many region programs as fit in about 50 MB."""
+    return int(np.clip(2e6 // (lmi.task.count * (lmi.size + lmi.task.n) ** 2), 1, 256))
+
+
+def backed_off(lmi: Conditioned, levels: Array, points: Array) -> Array:
+    scale = 0.0
+    if lmi.task.is_margin:
+        n = lmi.task.n
+        terms = np.abs(points[..., : lmi.task.count]) @ np.diagonal(lmi.main_magnitudes, 0, 1, 2)[:, :n]
+        scale = (terms / np.diag(lmi.main_magnitudes[-1])[:n]).min(axis=-1)
+    return levels - FLOOR_BACK_OFF * np.abs(levels) - RESOLUTION * scale
+
+
+def bordered(lmi: Conditioned, bound: Array, count: int, extra: int, border: int) -> tuple[Array, Array]:
+    """`count` copies of the main block with the next bound added, and its magnitudes.
+
+    They have `extra` more variables before α and ρ, and `border` more rows.
+    """
+    task, size, data = lmi.task, lmi.size, lmi.data_size
+    qmi = lmi.extended(np.zeros((0, data)), bound)
+    blocks = np.zeros((2, count, task.count + extra, size + border, size + border))
+    for block, main, corner in ((blocks[0], lmi.main, -qmi), (blocks[1], lmi.main_magnitudes, np.abs(qmi))):
+        block[:, : task.alpha, :size, :size] = main[: task.alpha]
+        block[:, -1, :size, :size] = main[task.rho]
+        block[:, -2, :data, :data] = corner
+    return blocks[0], blocks[1]
+
+
+def with_side(lmi: Conditioned, main: Array, magnitudes: Array) -> Program:
+    """The batch that maximizes ρ over blocks from `bordered` and the task's own constraints."""
+    task = lmi.task
+    count, variables = main.shape[:2]
+    places = np.r_[: task.alpha, variables - 2, variables - 1]
+    side = np.zeros((count, variables, task.side.shape[1]))
+    side[:, places] = task.side
+    equalities = widen(lmi.equalities[:, :0], variables)
+    equalities[:, places] = lmi.equalities
+    flat, sizes = pack([main])
+    return Program(
+        np.concatenate([flat, side], axis=-1),
+        sizes + task.side_sizes,
+        unit(variables, -1),
+        equalities,
+        np.concatenate([pack([magnitudes])[0], np.abs(side)], axis=-1),
+    )
+
+
+class RegionFloors:
+    """For the region `c + D z`, with `h` its sample at `c` and `B = J D`, maximize ρ subject to
+
+        [[C - α R + He(g hᵀ) - τ B Bᵀ, g, g], [gᵀ, α, 0], [gᵀ, 0, τ]] ⪰ 0.
+
+    The samples vary only in the span of `J` and `h`, so `g` is sought there without loss.
+    """
+
+    def __init__(self, lmi: Conditioned, u: Array) -> None:
+        self.lmi = lmi
+        self.next_states: NextStates = lmi.consistent.next_states(u)
+        self.batch = batch_size(lmi)
+        self._row = lmi.rows(np.concatenate([lmi.consistent.record.state, u]))
+
+    def levels(self, centers: Array, shapes: Array, enough: float = np.inf) -> tuple[Array, Array]:
+        """A floor for each region (`-inf` if none), and how strongly each error direction lowers it."""
+        lmi, n = self.lmi, self.lmi.task.n
+        program = self._program(centers, shapes)
+        alpha = lmi.typical[lmi.task.alpha]
+        guess = np.r_[
+            lmi.typical[:-2], alpha * np.sqrt(np.diag(lmi.consistent.Q)), alpha, alpha, lmi.typical[-2:]
+        ]
+        wanted = enough + 10 * FLOOR_BACK_OFF * abs(enough) if np.isfinite(enough) else np.inf
+        found = solve_fast(program, guess=guess, tolerance=1e-5, enough=wanted)
+        points, passed = found.x, found.feasible & verify(program, found.x)
+        for member in np.flatnonzero(found.feasible & ~passed)[:2]:
+            again = solve_verified(program.select(member), guess=guess, tolerance=1e-4)
+            if again is not None:
+                points[member], passed[member] = again.x, True
+        with np.errstate(invalid="ignore", over="ignore"):
+            levels = np.where(
+                passed, backed_off(lmi, points[:, -1], np.delete(points, np.s_[-n - 4 : -2], 1)), -np.inf
+            )
+        size = program.sizes[0]
+        return levels, found.dual[:, : size * size].reshape(-1, size, size)[:, :n, :n]
+
+    def lowers(self, errors: Array, level: float) -> bool:
+        """Whether the index seems to end below `level` after one of these prediction errors."""
+        rows = np.tile(self._row, (len(errors), 1, 1))
+        rows[:, 0, : self.lmi.task.n] = errors
+        program = self.lmi.index_program(self.lmi.extended(rows, self.next_states.noise))
+        found = solve_fast(program, guess=self.lmi.typical, tolerance=1e-5, enough=level, hopeless=level)
+        return bool((~found.feasible | (found.value < level)).any())
+
+    def _program(self, centers: Array, shapes: Array) -> Program:
+        lmi, n, size = self.lmi, self.lmi.task.n, self.lmi.size
+        main, magnitudes = bordered(lmi, self.next_states.noise, len(centers), extra=n + 2, border=2)
+        first = lmi.task.alpha
+        # h with a 1 in each border row, so that He(g hᵀ) fills the borders as well.
+        h = np.zeros((len(centers), size + 2))
+        h[:, : lmi.data_size], h[:, :n], h[:, size:] = self._row, centers, 1.0
+        span = np.eye(n + 1, size + 2)
+        span[n] = 0.0
+        span[n, : lmi.data_size] = self._row
+        products = span[None, :, :, None] * h[:, None, None, :]
+        main[:, first : first + n + 1] = products + products.transpose(0, 1, 3, 2)
+        main[:, -3, :n, :n] = -shapes @ shapes.transpose(0, 2, 1)
+        main[:, -3, -1, -1] = main[:, -2, -2, -2] = magnitudes[:, -2, -2, -2] = 1.0
+        magnitudes[:, first:-2] = np.abs(main[:, first:-2])
+        return with_side(lmi, main, magnitudes)
+
+
+@attrs.frozen
+class ProvenFloor:
+    """A floor that this package verified. A policy cannot claim one by handing over a number."""
+
+    level: float

@@ -1,0 +1,1 @@
+"""Measured data, their noise bounds, and the systems that explain them."""

@@ -1,0 +1,1 @@
+"""Linear matrix inequalities as coefficient arrays: compiling, solving and verifying. Internal."""

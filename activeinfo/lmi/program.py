@@ -1,0 +1,102 @@
+"""A semidefinite program as plain arrays.
+
+A point is a vector `x` whose first entry is 1, so row 0 of every array is the constant term.
+All blocks of one row lie flattened side by side: `x @ coefficients` evaluates every constraint.
+"""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from activeinfo._arrays import Array
+
+
+@attrs.frozen(eq=False)
+class Program:
+    """Maximize `objective @ x` while every block is positive semidefinite and `equalities @ x = 0`.
+
+    `coefficients` has shape (variables + 1, entries), or a leading axis for a batch. With
+    `shared = 0` a batch is independent programs. Otherwise it is one program, whose members
+    have their last `shared` variables in common.
+
+    `magnitudes` bounds the terms that were summed to form each coefficient, so that
+    verification can leave room for their rounding. It defaults to the coefficients themselves.
+    """
+
+    coefficients: Array
+    sizes: tuple[int, ...]
+    objective: Array
+    equalities: Array | None = None
+    magnitudes: Array | None = None
+    shared: int = 0
+
+    @classmethod
+    def from_blocks(
+        cls, blocks: Sequence[Array], objective: Array, equalities: Array | None = None
+    ) -> "Program":
+        return cls(*pack(blocks), objective, equalities)
+
+    def select(self, members: int | Array) -> "Program":
+        """Some members of a batch."""
+        magnitudes = None if self.magnitudes is None else self.magnitudes[members]
+        return attrs.evolve(self, coefficients=self.coefficients[members], magnitudes=magnitudes)
+
+    def with_rows(self, rows: Array) -> "Program":
+        """The same program with the further inequalities `rows @ x >= 0`."""
+        extra = np.broadcast_to(rows.T, (*self.coefficients.shape[:-1], len(rows)))
+        magnitudes = self.magnitudes
+        return attrs.evolve(
+            self,
+            coefficients=np.concatenate([self.coefficients, extra], axis=-1),
+            sizes=self.sizes + (1,) * len(rows),
+            magnitudes=None if magnitudes is None else np.concatenate([magnitudes, np.abs(extra)], axis=-1),
+        )
+
+
+@attrs.frozen(eq=False)
+class Layout:
+    """Where things lie among the flattened entries."""
+
+    sizes: Array
+    diagonal: Array
+    row: Array
+    column: Array
+
+
+@functools.lru_cache(maxsize=256)
+def layout(sizes: tuple[int, ...]) -> Layout:
+    counts = np.array(sizes, dtype=np.int64)
+    block = np.repeat(np.arange(len(sizes)), counts**2)
+    within = np.arange(len(block)) - (np.cumsum(counts**2) - counts**2)[block]
+    first = (np.cumsum(counts) - counts)[block]
+    row, column = first + within // counts[block], first + within % counts[block]
+    return Layout(counts, np.flatnonzero(row == column), row, column)
+
+
+def pack(blocks: Sequence[Array]) -> tuple[Array, tuple[int, ...]]:
+    """Blocks of shape (..., d, d), flattened side by side, and their sizes."""
+    flat = [block.reshape(*block.shape[:-2], block.shape[-1] ** 2) for block in blocks]
+    return np.concatenate(flat, axis=-1), tuple(block.shape[-1] for block in blocks)
+
+
+def unpack(flat: Array, sizes: Sequence[int]) -> Iterator[Array]:
+    start = 0
+    for size in sizes:
+        yield flat[..., start : start + size * size].reshape(*flat.shape[:-1], size, size)
+        start += size * size
+
+
+def cone_block(head: Array, tail: Array) -> Array:
+    """`|tail.T @ x| <= head @ x` as a block; `tail` has one column for each entry under the norm."""
+    size = tail.shape[1] + 1
+    block = head[:, None, None] * np.eye(size)
+    block[:, 0, 1:] = block[:, 1:, 0] = tail
+    return block
+
+
+def unit(size: int, index: int) -> Array:
+    vector = np.zeros(size)
+    vector[index] = 1.0
+    return vector

@@ -1,0 +1,172 @@
+"""Solving programs: the compiled kernel first, another solver when it fails or is asked for."""
+
+import attrs
+import numpy as np
+
+from activeinfo._arrays import Array
+from activeinfo.lmi import external
+from activeinfo.lmi.program import Program, layout
+from activeinfo.lmi.scaling import Scaled, scale
+from activeinfo.lmi.verify import verify
+
+# A solve stops this far, relatively, below the optimum. That leaves the point strictly inside.
+TOLERANCE = 1e-7
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """What a solver claims, with the leading axes of its program. Only `verify` makes it true.
+
+    `gap` estimates how far `value` is below the optimum, and is infinite when `x` is merely the
+    last iterate. `settled` says that the solver met one of its stopping rules.
+    """
+
+    x: Array
+    dual: Array
+    value: Array
+    gap: Array
+    settled: Array
+
+    @property
+    def feasible(self) -> Array:
+        return np.isfinite(self.gap)
+
+
+def solve_fast(
+    program: Program,
+    *,
+    guess: Array | None = None,
+    tolerance: float = TOLERANCE,
+    enough: float = np.inf,
+    hopeless: float = -np.inf,
+) -> Solution:
+    """One run of the kernel, not verified. `guess` need only have the right orders of magnitude.
+
+    It stops early at a feasible value of `enough`, or once the optimum looks below `hopeless`.
+    """
+    from activeinfo.lmi import kernel  # Importing numba takes longer than importing all the rest.
+
+    scaled = scale(program, guess)
+    if scaled is None:
+        return _unsolved(program)
+    count, k, total = scaled.coefficients.shape
+    members = count if program.shared else 1
+    where = layout(program.sizes)
+    sizes, diagonal = where.sizes, where.diagonal
+    if members > 1:
+        sizes, diagonal = np.tile(sizes, members), (np.arange(members)[:, None] * total + diagonal).ravel()
+    areas = where.sizes**2
+    touches = np.logical_or.reduceat(scaled.coefficients.any(axis=0), np.cumsum(areas) - areas, axis=1)
+    touches = np.ascontiguousarray(touches.T)
+    touches[:, -1] = True
+
+    runs = count // members
+    matrices = np.zeros((runs, 10, members * total))
+    matrices[:, :2, diagonal] = 1.0
+    vectors = np.zeros((runs, 5, members, k))
+    newton, work = np.empty((members, k * k)), np.empty((4, k * max(k, int(areas.max()))))
+    support = np.empty(k, dtype=np.int64)
+    coefficients = scaled.coefficients.reshape(runs, members, k * total)
+    levels = enough * scaled.objective_scale, hopeless * scaled.objective_scale
+    status, gap = np.empty((2, runs, members))
+    for run in range(runs):
+        status[run], gap[run] = kernel.iterate(
+            coefficients[run], scaled.objective, sizes, diagonal, touches, scaled.local, tolerance, *levels,
+            matrices[run], vectors[run], newton, work, support,
+        )  # fmt: skip
+    settled = (status != kernel.STALLED) & (status != kernel.DIVERGED)
+    return _unscaled(program, scaled, vectors[:, 0], matrices[:, 2], gap, settled)
+
+
+def solve_verified(
+    program: Program,
+    *,
+    solver: str | None = None,
+    guess: Array | None = None,
+    tolerance: float = TOLERANCE,
+    hand_over: bool = True,
+) -> Solution | None:
+    """The best point of one program that passes `verify`, or None.
+
+    The kernel runs first, again on the scale of its own answer if that was not clean, and then with
+    wider back-offs if rounding ate the margin. Then CVXOPT takes over. A named `solver` runs alone.
+    """
+    best: Solution | None = None
+    if solver is None:
+        for attempt, back_off in enumerate((1.0, 1.0, 1e2, 1e4)):
+            found = solve_fast(program, guess=guess, tolerance=tolerance * back_off)
+            if not found.feasible.all():
+                if attempt > 0 or not hand_over:
+                    break
+            elif verify(program, found.x).all():
+                if found.settled.all():
+                    return _better(found, best)
+                best = _better(best, found)
+                if attempt > 0:
+                    break
+            if np.isfinite(found.x).all() and np.abs(found.x).max() < 1e100:
+                guess = found.x
+        if not hand_over:
+            return best
+    found_elsewhere = _solve_elsewhere(program, solver or "cvxopt", guess if best is None else best.x)
+    return best if found_elsewhere is None else _better(best, found_elsewhere)
+
+
+def _better(first: Solution | None, second: Solution | None) -> Solution:
+    def merit(solution: Solution) -> float:
+        value = float(solution.value.min())
+        return value + 1e-6 * abs(value) * bool(solution.settled.all())
+
+    return max((solution for solution in (first, second) if solution is not None), key=merit)
+
+
+def _solve_elsewhere(program: Program, solver: str, guess: Array | None) -> Solution | None:
+    """Other solvers end on the boundary, so blend their optimum with a point solved for further in."""
+
+    def run(size: Array | None, margin: float) -> Solution | None:
+        scaled = scale(program, size)
+        answer = None if scaled is None else external.solve(scaled, solver, margin, bool(program.shared))
+        if scaled is None or answer is None:
+            return None
+        count = len(scaled.coefficients)
+        return _unscaled(program, scaled, *answer, np.zeros(count), np.ones(count, dtype=bool))
+
+    optimum = run(guess, 0.0) or (None if guess is None else run(None, 0.0))
+    if optimum is None:
+        return None
+    for size, margin in (
+        (optimum.x, 1e-6),
+        (guess, 1e-6),
+        (optimum.x, 1e-8),
+        (optimum.x, 1e-3),
+        (guess, 1e-3),
+    ):
+        inside = run(size, margin)
+        if inside is None:
+            continue
+        for share in (1e-4, 1e-3, 1e-2, 1e-1, 1.0):
+            x = optimum.x + share * (inside.x - optimum.x)
+            if verify(program, x).all():
+                value = x @ program.objective
+                return attrs.evolve(optimum, x=x, value=value, gap=np.abs(optimum.value - value))
+    return None
+
+
+def _unscaled(
+    program: Program, scaled: Scaled, y: Array, dual: Array, gap: Array, settled: Array
+) -> Solution:
+    batch = program.coefficients.shape[:-2]
+    with np.errstate(over="ignore", invalid="ignore"):
+        x = y.reshape(*batch, -1) @ scaled.basis
+        dual = dual.reshape(scaled.entry_scale.shape) * scaled.entry_scale / scaled.objective_scale
+        value = x @ program.objective
+    gap = gap.reshape(batch) / scaled.objective_scale
+    return Solution(x, dual.reshape(*batch, -1), value, gap, settled.reshape(batch))
+
+
+def _unsolved(program: Program) -> Solution:
+    *batch, count, total = program.coefficients.shape
+    nothing = np.full(batch, np.inf)
+    return Solution(
+        np.full((*batch, count), np.nan), np.zeros((*batch, total)), -nothing, nothing, nothing < 0
+    )

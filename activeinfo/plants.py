@@ -1,0 +1,122 @@
+"""What `OnlineDesigner.run` drives: any object that steps a plant, and a simulated linear one."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from activeinfo._arrays import (
+    Array,
+    as_array,
+    as_choice,
+    as_generator,
+    as_matrix,
+    as_vector,
+    square_root,
+    unit_vectors,
+)
+from activeinfo.data.bounds import as_bound
+from activeinfo.errors import InvalidInputError, StateError
+
+
+class Plant(Protocol):
+    """A rig or a simulator. A plain function will do, and so will a `step(x, u)` that takes the state."""
+
+    def step(self, u: Array) -> ArrayLike:
+        """Apply `u` for one sampling period and return the measured state."""
+
+
+class LinearPlant:
+    """A simulation of `x⁺ = A x + B u + e`. `OnlineDesigner.run` starts it from the record's state.
+
+    Args:
+        A: n by n.
+        B: n by m.
+        noise: A bound on `e eᵀ` (a number, a diagonal or a matrix) to draw `e` within, or a
+            function from a random generator to `e`. None for no noise.
+        distribution: With a bound: "uniform" inside it, or on its "boundary".
+        disturbances: Instead of `noise`, the sequence `e` itself, n by steps.
+        state: The first state; zero by default.
+        seed: A seed or a generator for the noise.
+
+    Attributes:
+        state: The present state.
+    """
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        B: ArrayLike,
+        noise: ArrayLike | Callable[[np.random.Generator], ArrayLike] | None = None,
+        *,
+        distribution: str = "uniform",
+        disturbances: ArrayLike | None = None,
+        state: ArrayLike | None = None,
+        seed: int | np.random.Generator | None = None,
+    ) -> None:
+        n = len(as_matrix("A", A))
+        self.A = as_matrix("A", A, (n, n))
+        given = as_array("B", B)
+        given = given[:, None] if given.shape == (n,) else as_matrix("B", given)
+        self.B = as_matrix(
+            "B", given, (n, given.shape[1] if len(given) == n or given.shape[1] != n else len(given))
+        )
+        if noise is not None and disturbances is not None:
+            raise InvalidInputError("LinearPlant takes noise or disturbances, not both.")
+        self._on_boundary = as_choice("distribution", distribution, ("uniform", "boundary")) == "boundary"
+        self._draw = noise if callable(noise) else None
+        self._root = None if noise is None or callable(noise) else square_root(as_bound("noise", noise, n))
+        self._sequence = None if disturbances is None else as_matrix("disturbances", disturbances)
+        if self._sequence is not None and len(self._sequence) != n:
+            raise InvalidInputError(
+                f"disturbances must be {n} by steps, but has shape {self._sequence.shape}."
+            )
+        self._rng, self._steps = as_generator(seed), 0
+        self.state: Array = np.zeros(n) if state is None else as_vector("state", state, n)
+
+    def reset(self, state: ArrayLike) -> None:
+        """Move to `state`. The noise goes on where it was."""
+        self.state = as_vector("state", state, len(self.A))
+
+    def step(self, u: ArrayLike) -> Array:
+        """Apply `u` and return the next state."""
+        self.state = self.A @ self.state + self.B @ as_vector("u", u, self.B.shape[1]) + self._disturbance()
+        self._steps += 1
+        return self.state.copy()
+
+    def _disturbance(self) -> Array:
+        n = len(self.A)
+        if self._draw is not None:
+            return as_vector("The noise", self._draw(self._rng), n)
+        if self._root is not None:
+            direction = self._root @ unit_vectors(self._rng, 1, n)[0]
+            return direction if self._on_boundary else direction * self._rng.random() ** (1 / n)
+        if self._sequence is None:
+            return np.zeros(n)
+        if self._steps >= self._sequence.shape[1]:
+            raise StateError(f"The plant has used all {self._steps} of its disturbances.")
+        return self._sequence[:, self._steps]
+
+
+def stepper(plant: Any, state: Array, m: int) -> Callable[[Array, Array], Any]:
+    """`plant` as a function of the state and the input."""
+    if isinstance(plant, LinearPlant):
+        if plant.B.shape != (len(state), m):
+            raise InvalidInputError(
+                f"The plant has (states, inputs) = {plant.B.shape}, but the record has {(len(state), m)}."
+            )
+        plant.reset(state)
+    step = getattr(plant, "step", plant)
+    if not callable(step):
+        raise InvalidInputError(
+            f"plant must have a method step(u) that returns the next state, but got {plant!r:.60}."
+        )
+    try:
+        inspect.signature(step).bind(state)
+    except TypeError:
+        return step
+    except ValueError:  # Functions from C extensions may have no signature.
+        pass
+    return lambda _, u: step(u)

@@ -1,0 +1,57 @@
+"""The paper's second stage: the input with the best guaranteed index."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from activeinfo._arrays import as_number
+from activeinfo.covers.floor import ProvenFloor
+from activeinfo.covers.grid import GridCover
+from activeinfo.policies.base import Choice, InputPolicy, StepContext
+from activeinfo.policies.sdp_problem import SdpProblem
+from activeinfo.policies.socp import SocpPolicy
+
+
+@attrs.frozen(kw_only=True)
+class SdpPolicy(InputPolicy):
+    """The input that maximizes a level which some certificate reaches in every region of the cover.
+
+    Where that level is not at least `epsilon` above today's index, it falls back on the SOCP input,
+    which promises nothing. The cover is the designer's, or `GridCover()`.
+
+    Args:
+        epsilon: ε, the least gain that counts, in the units of the index.
+        nu: ν, a margin `ν I` that every region's certificate must keep.
+        rule: As for `SocpPolicy`, which supplies the reference input.
+        tolerance: As for `SocpPolicy`.
+    """
+
+    epsilon: float = attrs.field(
+        default=1e-5, converter=lambda value: as_number("epsilon", value, positive=True)
+    )
+    nu: float = attrs.field(default=0.0, converter=lambda value: as_number("nu", value, least=0))
+    rule: str = "best"
+    tolerance: float = 1e-6
+
+    _uses_cover: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        SocpPolicy(rule=self.rule, tolerance=self.tolerance)
+
+    def propose(self, context: StepContext) -> Choice:
+        reference = SocpPolicy(rule=self.rule, tolerance=self.tolerance).propose(context).input
+        problem = self._problem(context, np.asarray(reference))
+        found = None if problem is None else problem.solve(context.out_of_time)
+        if found is None:
+            return Choice(reference, fallback=True)
+        return Choice(found.input, floor=ProvenFloor(found.floor))
+
+    def _problem(self, context: StepContext, reference: np.ndarray) -> SdpProblem | None:
+        assert context.certification._evidence is not None
+        lmi, level = context.certification._evidence.lmi, context.certification._evidence.energy
+        if level.point is None or level.unbounded or context.out_of_time():
+            return None
+        errors = context.inputs._next_states(lmi.consistent)
+        regions = (context.cover or GridCover())._checked_regions(errors)
+        return SdpProblem(lmi, context.inputs, errors, regions, reference, level.rho + self.epsilon, self.nu)

@@ -1,0 +1,114 @@
+"""The paper's first stage: push the certificate's weakest direction."""
+
+import itertools
+
+import attrs
+import numpy as np
+
+from activeinfo._arrays import Array, as_choice, as_number, unit_diagonal
+from activeinfo.certificates.conditioned import Conditioned, widen
+from activeinfo.certificates.outlook import Outlook
+from activeinfo.lmi.program import Program, cone_block, pack, unit
+from activeinfo.lmi.solve import solve_fast
+from activeinfo.policies.base import Choice, InputPolicy, StepContext
+from activeinfo.policies.d_optimal import DOptimalPolicy, distinct
+from activeinfo.sets.region import InputRegion
+
+
+@attrs.frozen(kw_only=True)
+class SocpPolicy(InputPolicy):
+    """The input whose sample surely adds the most along a weakest direction of the certificate.
+
+    The weakest eigenvalue is usually repeated, and the choice among its directions decides the outcome.
+
+    Args:
+        rule: "best" solves the SOCP for several weakest directions and keeps the input with the
+            best predicted index. "paper" takes the one direction `z` with the largest `|Oᵀ z|`.
+        tolerance: For "paper": eigenvalues this close to the least count as equal to it.
+    """
+
+    rule: str = attrs.field(
+        default="best", converter=lambda value: as_choice("rule", value, ("best", "paper"))
+    )
+    tolerance: float = attrs.field(
+        default=1e-6, converter=lambda value: as_number("tolerance", value, least=0)
+    )
+
+    def propose(self, context: StepContext) -> Choice:
+        outlook = Outlook(context.certification, context.target, prefer_index=self.rule == "paper")
+        if outlook.now is None:
+            choice = DOptimalPolicy().propose(context)
+            return attrs.evolve(choice, fallback=True, note="No certificate gives a direction yet.")
+        if self.rule == "paper":
+            inputs, margins = socp_inputs(
+                outlook.lmi, context.inputs, paper_direction(outlook, self.tolerance)
+            )
+            return Choice(inputs[0, margins.argmax()])
+        inputs, margins = socp_inputs(outlook.lmi, context.inputs, weakest_directions(outlook))
+        signs = margins.argmax(axis=1)
+        inputs = inputs[np.arange(len(signs)), signs]
+        inputs = inputs[distinct(inputs, context.inputs, 8)]
+        if len(inputs) == 1 or context.out_of_time():
+            return Choice(inputs[0])
+        return Choice(inputs[outlook.predict(inputs[:, None]).argmax()])
+
+
+def weakest_directions(outlook: Outlook) -> Array:
+    """Rows `(a, b)` in the range of the dual, which is the weakest eigenspace whatever the solver's noise."""
+    assert outlook.now is not None
+    scale = np.sqrt(np.abs(np.diag(outlook.lmi.consistent._qmi))) + 1e-150
+    values, vectors = np.linalg.eigh(outlook.lmi.data_dual(outlook.now.dual) * np.outer(scale, scale))
+    strong = np.flatnonzero(values >= 1e-4 * values[-1])[::-1][:4]
+    basis = (vectors[:, strong] * np.sqrt(np.abs(values[strong]))).T / scale
+    mixed = [a + sign * b for a, b in itertools.combinations(basis, 2) for sign in (1, -1)]
+    return np.vstack([basis, *mixed])
+
+
+def paper_direction(outlook: Outlook, tolerance: float) -> Array:
+    """The paper's rule. The small eigenvalues of `C` come from its inverse, which stays accurate."""
+    lmi = outlook.lmi
+    assert outlook.now is not None
+    block = (outlook.now.x @ outlook.program().coefficients)[: lmi.size**2].reshape(lmi.size, -1)
+    scaled, scale = unit_diagonal(block)
+    values, vectors = np.linalg.eigh(scaled)
+    whiten = (vectors / np.sqrt(np.maximum(values, 1e-16))).T / scale
+    left, singular, right = np.linalg.svd(whiten @ lmi.congruence @ lmi.task.align)
+    weakest = singular >= (singular[0] ** -2 + tolerance) ** -0.5 * (1 - 1e-12)
+    seen = right[weakest] @ lmi.task.O
+    mix = np.linalg.eigh(seen @ seen.T)[1][:, -1]
+    return (whiten.T @ left[:, weakest] @ (mix / singular[weakest]))[None, : lmi.data_size]
+
+
+def socp_inputs(lmi: Conditioned, region: InputRegion, directions: Array) -> tuple[Array, Array]:
+    """The SOCP's input and μ for each direction and sign. Directions are in conditioned coordinates."""
+    consistent, n, m = lmi.consistent, lmi.task.n, lmi.task.m
+    start = consistent._start().T
+    a = np.repeat(directions[:, :n], 2, axis=0)
+    signed = np.stack([directions, -directions], axis=1).reshape(len(a), -1)
+    slopes = signed @ lmi.rows(start).T
+    spread = np.sqrt(np.maximum(np.einsum("ka,ab,kb->k", a, consistent.Q, a), 0))
+    whitened = np.linalg.qr(consistent._whitening @ start.T, mode="r")
+
+    # The variables are u, t and μ, with μ shifted and scaled to lie near 1 for every direction.
+    blocks, equalities = region._constraints.blocks()
+    blocks = [np.concatenate([block, np.zeros((2, *block.shape[1:]))]) for block in blocks]
+    flat, sizes = pack([*blocks, cone_block(unit(m + 3, m + 1), widen(whitened, 2).T)])
+    sigma = np.linalg.norm(whitened @ np.r_[1, region.center])
+    reach = np.linalg.norm(whitened[:, 1:] * region._radii)
+    size = np.abs(slopes[:, 1:]) @ region._radii + spread * reach + 1e-300
+    row = np.column_stack(
+        [spread * sigma - slopes[:, 1:] @ region.center + size, slopes[:, 1:], -spread, -size]
+    )
+    coefficients = np.concatenate(
+        [np.broadcast_to(flat, (len(a), *flat.shape)), (row / size[:, None])[..., None]], 2
+    )
+    program = Program(coefficients, (*sizes, 1), unit(m + 3, -1), widen(equalities, 2))
+    found = solve_fast(program, guess=np.r_[1, region._radii, sigma + reach, 1], tolerance=1e-8).x[
+        :, 1 : m + 1
+    ]
+    inputs = region._clip(np.where(np.isfinite(found), found, region.center))
+
+    points = np.column_stack([np.ones(len(a)), inputs])
+    noise = np.sqrt(np.maximum(np.einsum("ka,ab,kb->k", a, consistent.record.sample_bound, a), 0))
+    margins = (slopes * points).sum(axis=1) - spread * np.linalg.norm(points @ whitened.T, axis=1) - noise
+    return inputs.reshape(-1, 2, m), margins.reshape(-1, 2)

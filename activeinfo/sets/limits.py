@@ -1,0 +1,130 @@
+"""Which inputs may be applied now: the input set, the rate limit, and limits on the next state."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from activeinfo._arrays import Array, as_array
+from activeinfo.data.consistent import ConsistentSet
+from activeinfo.errors import InvalidInputError, NoSafeInputError
+from activeinfo.lmi.program import Program, cone_block, unit
+from activeinfo.lmi.solve import solve_fast
+from activeinfo.sets.constraints import Constraints
+from activeinfo.sets.region import InputRegion
+from activeinfo.sets.shapes import Box, InputSet
+
+
+@attrs.frozen(eq=False)
+class Limits:
+    """`facets @ (1, x) ≥ 0` are the state limits, and `rate` constrains the change of the input."""
+
+    inputs: InputRegion
+    rate: Constraints | None = None
+    facets: Array | None = None
+
+    @classmethod
+    def parse(cls, inputs: Any, rate_limit: Any, state_limits: Any, n: int, m: int) -> "Limits":
+        if not isinstance(inputs, InputSet):
+            raise InvalidInputError(
+                f"inputs must be a set, such as Box(-1, 1) or Ball(1), but got {inputs!r:.60}."
+            )
+        return cls(
+            inputs.region(m),
+            None if rate_limit is None else _rate(rate_limit, m),
+            None if state_limits is None else _facets(state_limits, n),
+        )
+
+    def reachable(self, previous: Array) -> InputRegion:
+        """The inputs within the rate limit of the previous one."""
+        region = self.inputs if self.rate is None else self.inputs._restricted(self.rate.shifted(previous))
+        if region is None:
+            raise NoSafeInputError(
+                f"No admissible input is within the rate limit of the previous one, {previous}."
+            )
+        return region
+
+    def safety_cones(self, consistent: ConsistentSet, region: InputRegion) -> list[Array]:
+        """For each limit `gᵀ x ≤ b`, the cone `gᵀ ȳ(u) + σ(u) |Q^½ g| + |Ω^½ g| ≤ b` over `(1, u)`."""
+        assert self.facets is not None
+        start = consistent._start()
+        whitened = np.linalg.qr(consistent._whitening @ start, mode="r")
+        normals = self.facets[:, 1:]
+        noise = region._next_states(consistent).noise
+        spread, push = (
+            np.sqrt(np.einsum("fa,ab,fb->f", normals, M, normals).clip(0)) for M in (consistent.Q, noise)
+        )
+        heads = normals @ consistent.zeta.T @ start
+        heads[:, 0] += self.facets[:, 0] - push - 1e-8 * (np.abs(self.facets[:, 0]) + np.abs(heads[:, 0]))
+        return [np.vstack([head, size * whitened]) for head, size in zip(heads, spread, strict=True)]
+
+    def safe(self, consistent: ConsistentSet, region: InputRegion) -> InputRegion | None:
+        """The part of `region` that provably keeps the next state within the limits, if any."""
+        if not consistent.full_rank:
+            return None
+        binding = [
+            cone for cone in self.safety_cones(consistent, region) if not _holds_throughout(cone, region)
+        ]
+        return (
+            region._restricted(attrs.evolve(Constraints.free(region.m), cones=tuple(binding)))
+            if binding
+            else region
+        )
+
+    def proves_safe(self, consistent: ConsistentSet, u: Array) -> bool:
+        """The claim itself, checked on the final input without any solver."""
+        assert self.facets is not None
+        if not consistent.full_rank:
+            return False
+        reach = consistent.next_states(u)
+        return bool((self.facets @ np.r_[1, reach.center] >= reach.support(-self.facets[:, 1:])).all())
+
+    def least_risky(self, consistent: ConsistentSet, region: InputRegion) -> Array:
+        """The input with the smallest worst-case excess over the limits, each in its own scale."""
+        blocks, equalities = region._constraints.blocks()
+        blocks = [np.concatenate([block, np.zeros((1, *block.shape[1:]))]) for block in blocks]
+        for cone, scale in zip(self.safety_cones(consistent, region), self.scales(consistent), strict=True):
+            rows = np.vstack([cone.T, -scale * unit(len(cone), 0)])
+            blocks.append(cone_block(rows[:, 0], rows[:, 1:]))
+        program = Program.from_blocks(blocks, unit(region.m + 2, -1), np.pad(equalities, ((0, 0), (0, 1))))
+        found = solve_fast(program, guess=np.r_[1, region._radii, 1], tolerance=1e-6).x[1:-1]
+        return region.clip(found if np.isfinite(found).all() else region.center)
+
+    def scales(self, consistent: ConsistentSet) -> Array:
+        """For each limit, its distance from the operating point, or failing that the size of the data."""
+        assert self.facets is not None
+        record = consistent.record
+        typical = np.abs(self.facets[:, 1:]) @ (consistent._sizes[: record.n] / max(record.samples, 1) ** 0.5)
+        return np.where(
+            self.facets[:, 0] != 0, np.abs(self.facets[:, 0]), np.where(typical > 0, typical, 1.0)
+        )
+
+
+def _holds_throughout(cone: Array, region: InputRegion) -> bool:
+    least = cone[0, 0] + np.minimum(cone[0, 1:] * region.lower, cone[0, 1:] * region.upper).sum()
+    return bool(least >= region._largest_norm(cone[1:, 0], cone[1:, 1:]))
+
+
+def _rate(value: Any, m: int) -> Constraints:
+    if not isinstance(value, InputSet):
+        size = as_array("rate_limit", value, allow_infinite=True)
+        if (size <= 0).any() or size.shape not in ((), (m,)):
+            raise InvalidInputError(
+                f"rate_limit must be a set, or 1 or {m} positive numbers, but got {value!r}."
+            )
+        value = Box(-size, size)
+    constraints = value._constraints(m)
+    if not constraints.hold(np.zeros(m)):
+        raise InvalidInputError(
+            "rate_limit must allow the input to stay as it is, but does not contain zero."
+        )
+    return constraints
+
+
+def _facets(value: Any, n: int) -> Array:
+    constraints = value._constraints(n) if isinstance(value, InputSet) else None
+    if constraints is None or constraints.ellipsoids:
+        raise InvalidInputError(
+            f"state_limits must be a Box, a Polytope or their intersection, but got {value!r:.60}."
+        )
+    return constraints.all_rows()
