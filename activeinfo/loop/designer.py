@@ -1,20 +1,18 @@
 """The online experiment: ask for an input, apply it, tell what was measured."""
 
-import time
+import copy
+import os
 import warnings
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from activeinfo import registry
-from activeinfo._arrays import Array, as_choice, as_count, as_number, as_vector
+from activeinfo._arrays import as_count, as_number, as_vector
 from activeinfo.certificates.base import Certificate
 from activeinfo.certificates.result import Certification
 from activeinfo.covers.base import Cover
-from activeinfo.covers.grid import GridCover
-from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.record import Bound, DataRecord
 from activeinfo.errors import (
     ActiveInfoWarning,
@@ -23,12 +21,14 @@ from activeinfo.errors import (
     NoSafeInputError,
     StateError,
 )
-from activeinfo.loop import evidence
+from activeinfo.loop import replay
+from activeinfo.loop.experiment import Experiment
 from activeinfo.loop.history import History, Step
-from activeinfo.loop.proposal import Proposal, propose, standing_floor
+from activeinfo.loop.proposal import Proposal
+from activeinfo.loop.settings import Settings, as_target, as_time_budget
+from activeinfo.loop.stopping import Stop, reason_to_stop
 from activeinfo.plants import stepper
 from activeinfo.policies.base import Choice, InputPolicy, StepContext
-from activeinfo.policies.lookahead import LookaheadPolicy
 from activeinfo.sets.limits import Limits
 from activeinfo.sets.shapes import InputSet
 
@@ -57,7 +57,12 @@ class OnlineDesigner:
             without a guarantee. Runs then depend on timing, and are not reproducible.
         seed: A seed or a generator for the policy.
         solver: As for `Certificate.certify`.
+        journal: The path of a new file. Each change is on disk there before it takes effect; see `resume`.
+        metadata: Your own notes, as a dict of numbers, text, lists and arrays. The journal keeps them.
     """
+
+    _experiment: Experiment
+    _resuming = False
 
     def __init__(
         self,
@@ -77,78 +82,90 @@ class OnlineDesigner:
         time_budget: float | None = None,
         seed: int | np.random.Generator | None = None,
         solver: str | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        metadata: Mapping[str, Any] | None = None,
     ) -> None:
-        self._task: Certificate = registry.resolve("task", task)
-        self._policy: InputPolicy = (
-            LookaheadPolicy() if policy is None else registry.resolve("policy", policy)
-        )
-        self._cover: Cover | None = None if cover is None else registry.resolve("cover", cover)
-        if isinstance(record, DataRecord):
-            if record.sample_bound is None:
-                raise InvalidInputError(
-                    "An experiment needs a record with a sample_bound, for the new samples."
-                )
-            if self._cover is not None or self._policy._uses_cover:
-                (self._cover or GridCover())._check_size(record.n)
-        self._certification = self._task.certify(record, multipliers=multipliers, solver=solver)
-        self._inputs, self._state_limits, self._rate_limit = inputs, state_limits, rate_limit
-        self._limits = Limits.parse(inputs, rate_limit, state_limits, record.n, record.m)
-        self._when_unsafe = as_choice("when_unsafe", when_unsafe, ("stop", "least_risky"))
-        last = record.U[:, -1] if record.samples else np.zeros(record.m)
-        self._previous_input = as_vector(
-            "previous_input", last if previous_input is None else previous_input, record.m
-        )
-        self._target = self._as_target(target)
-        self._budget = None if budget is None else as_count("budget", budget)
-        self._time_budget = None if time_budget is None else as_number("time_budget", time_budget, least=0)
-        if seed is None or isinstance(seed, np.random.Generator):
-            seed = int(np.random.default_rng(seed).integers(2**53))
-        self._seed, self._solver = as_count("seed", seed), solver
-        self._initial_rho = self._certification.rho
-        self._steps: list[Step] = []
-        self._pending: Proposal | None = None
-        self._contradiction: evidence.Contradiction | None = None
-        self._steps_without_rank = 0
+        if self._resuming:
+            return
+        settings = Settings.parse(
+            task, record, inputs, policy=policy, cover=cover, multipliers=multipliers,
+            state_limits=state_limits, when_unsafe=when_unsafe, rate_limit=rate_limit,
+            previous_input=previous_input, target=target, budget=budget, time_budget=time_budget,
+            seed=seed, solver=solver, metadata=metadata,
+        )  # fmt: skip
+        self._experiment = replay.begin(settings, journal)
+
+    @classmethod
+    def resume(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        task: Certificate | str | None = None,
+        policy: InputPolicy | str | None = None,
+        cover: Cover | str | None = None,
+        **arguments: Any,
+    ) -> Self:
+        """The designer whose journal is at `path`, where it left off. Resuming writes nothing.
+
+        The certification is found and verified anew. Hooks are not called for past steps.
+
+        Args:
+            path: The journal.
+            task: The task, if the journal cannot make it again; likewise `policy` and `cover`.
+            arguments: For the `__init__` of a subclass. It also gets the task, the first record and
+                the inputs if it takes them. Whatever it passes on, the journal's settings hold.
+        """
+        experiment = replay.resume(path, task=task, policy=policy, cover=cover)
+        designer, settings = cls.__new__(cls), experiment.settings
+        designer._experiment, designer._resuming = experiment, True
+        replay.initialize(designer, (settings.task, settings.record, settings.inputs), arguments)
+        return designer
 
     @property
     def task(self) -> Certificate:
         """The control task."""
-        return self._task
+        return self._experiment.settings.task
 
     @property
     def policy(self) -> InputPolicy:
         """The policy."""
-        return self._policy
+        return self._experiment.settings.policy
 
     @property
     def record(self) -> DataRecord:
         """All data so far."""
-        return self._certification.record
+        return self._experiment.record
 
     @property
     def certification(self) -> Certification:
         """The verdict on `record`."""
-        return self._certification
+        return self._experiment.verdict.certification
 
     @property
     def pending(self) -> Proposal | None:
         """The proposal that awaits its `tell`, or None."""
-        return self._pending
+        return self._experiment.progress.pending
 
     @property
     def remaining(self) -> int | None:
         """What is left of the budget, or None without one."""
-        return None if self._budget is None else max(self._budget - len(self._steps), 0)
+        return self._experiment.progress.remaining
 
     @property
     def contradiction(self) -> NoiseBoundError | None:
         """Set while a measurement contradicts the noise bound; see `widen_bounds`."""
-        return None if self._contradiction is None else self._contradiction.error
+        found = self._experiment.verdict.contradiction
+        return None if found is None else found.error
 
     @property
     def history(self) -> History:
-        """All steps so far."""
-        return self._history(self._target, self._stop(self._target, self.remaining))
+        """All steps so far. Its target is that of the latest `run`, or else the designer's."""
+        return self._history(self._stop(self.remaining))
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """A copy of the notes that the designer was given."""
+        return copy.deepcopy(self._experiment.settings.metadata)
 
     def ask(self, *, time_budget: float | None = None) -> Proposal:
         """The next input. Asking again before `tell` returns the same proposal.
@@ -158,8 +175,9 @@ class OnlineDesigner:
             NoiseBoundError: While a measurement contradicts the noise bound.
             StateError: If the budget is spent.
         """
-        seconds = self._time_budget if time_budget is None else as_number("time_budget", time_budget, least=0)
-        return self._ask(self._target, self.remaining, seconds)
+        settings = self._experiment.settings
+        seconds = settings.time_budget if time_budget is None else as_time_budget(time_budget)
+        return self._experiment.ask(self.choose_input, settings.target, self.remaining, seconds)
 
     def tell(self, x_next: ArrayLike, applied: ArrayLike | None = None, *, step: int | None = None) -> Step:
         """Add the state that was measured after the proposed input. If this fails, nothing changes.
@@ -173,34 +191,17 @@ class OnlineDesigner:
                 the proposal does not carry over. With it, `tell` needs no `ask`.
             step: The proposal's `step`. With it, telling the same sample again changes nothing.
         """
-        started = time.perf_counter()
         x = as_vector("x_next", x_next, self.record.n)
         given = None if applied is None else as_vector("applied", applied, self.record.m)
-        repeated = self._already_told(x, given, step)
+        self._experiment.require_open()
+        repeated = self._experiment.progress.already_told(x, given, step)
         if repeated is not None:
             return repeated
-        proposal = self._pending
-        if proposal is None or (given is not None and not np.array_equal(given, proposal.input)):
-            assert given is not None
-            proposal = self._unproposed(given)
-        certification, found = self._with_sample(proposal.input, x)
-        claims = {
-            name: getattr(proposal, name) for name in ("floor", "guaranteed", "safe", "fallback", "note")
-        }
-        told = Step(
-            step=proposal.step,
-            input=proposal.input,
-            state=x,
-            rho=certification.rho,
-            informative=certification.informative,
-            seconds=proposal.seconds + time.perf_counter() - started,
-            **claims,
-        )
-        self._commit(told, certification, found)
-        if found is not None:
-            warnings.warn(str(found.error), ActiveInfoWarning, stacklevel=2)
-        self.on_step(self._steps[-1])
-        return self._steps[-1]
+        told = self._experiment.tell(x, given)
+        if told.withdrawn:
+            warnings.warn(told.note, ActiveInfoWarning, stacklevel=2)
+        self.on_step(told)
+        return self._experiment.progress.steps[told.step - 1]
 
     def run(self, plant: Any, steps: int | None = None, target: float | str | None = None) -> History:
         """Ask, step the plant and tell, until the target or the budget. The history says why it stopped.
@@ -210,42 +211,47 @@ class OnlineDesigner:
             steps: The most samples to add in this call. It is needed unless there is a `budget`.
             target: As for the designer, whose target is the default.
         """
-        goal = self._target if target is None else self._as_target(target)
+        experiment, settings = self._experiment, self._experiment.settings
+        goal = settings.target if target is None else as_target(target, self.task)
         limits = [as_count("steps", count) for count in (steps, self.remaining) if count is not None]
         if not limits:
             raise InvalidInputError("run needs steps=, or a designer with a budget, so that it ends.")
         left, advance = min(limits), stepper(plant, self.record.state, self.record.m)
-        while (stop := self._stop(goal, left)) is None:
+        experiment.aim_at(goal)
+        while (stop := self._stop(left)) is None:
             try:
-                proposal = self._ask(goal, left, self._time_budget)
+                proposal = experiment.ask(self.choose_input, goal, left, settings.time_budget)
             except NoSafeInputError as error:
                 stop = "unsafe", str(error)
                 break
-            self.tell(advance(self.record.state.copy(), proposal.input.copy()))
+            x_next = advance(self.record.state.copy(), proposal.input.copy())
+            try:
+                self.tell(x_next)
+            except (OSError, StateError) as error:
+                # Only this frame holds the measurement.
+                if self.pending is proposal:
+                    error.add_note(f"Not taken in: step {proposal.step}, x_next={np.ravel(x_next).tolist()}.")
+                raise
             left -= 1
-        return self._history(goal, stop)
+        return self._history(stop)
 
     def reset(self, state: ArrayLike, *, previous_input: ArrayLike | None = None) -> None:
         """The rig was moved to `state`. All samples are kept, and a pending proposal is dropped."""
-        previous = (
-            self._previous_input
-            if previous_input is None
-            else as_vector("previous_input", previous_input, self.record.m)
+        previous = self._experiment.progress.previous_input if previous_input is None else previous_input
+        self._experiment.reset(
+            as_vector("state", state, self.record.n), as_vector("previous_input", previous, self.record.m)
         )
-        self._certification = self._recertified(self.record.restarted(state))
-        self._previous_input, self._pending, self._steps_without_rank = previous, None, 0
 
     def extend_budget(self, samples: int) -> None:
         """Allow `samples` more samples than the budget did."""
-        samples = as_count("samples", samples, 1)
-        if self._budget is None:
+        samples, budget = as_count("samples", samples, 1), self._experiment.progress.budget
+        if budget is None:
             raise StateError("This designer has no budget to extend.")
-        self._budget += samples
+        self._experiment.set_budget(budget + samples)
 
     def set_sample_bound(self, sample_bound: Bound) -> None:
         """Use this bound for the samples to come. A pending proposal is dropped."""
-        self._certification = self._recertified(self.record.with_sample_bound(sample_bound))
-        self._pending = None
+        self._experiment.set_sample_bound(sample_bound)
 
     def widen_bounds(self, factor: float) -> None:
         """Multiply every noise bound, past and future, by `factor`, and certify anew.
@@ -253,19 +259,21 @@ class OnlineDesigner:
         This is the way on after a contradiction. Earlier steps rested on the narrower bounds, so
         they are withdrawn. A factor that is too small raises `NoiseBoundError` and changes nothing.
         """
-        factor, found = as_number("factor", factor, least=1), self._contradiction
-        if found is not None:
-            before = ConsistentSet(found.before.with_scaled_bounds(factor))
-            if not evidence.is_possible(before, found.input, found.state):
-                raise found.error
-        record, multipliers = self.record.with_scaled_bounds(factor), self._certification.multipliers
-        self._certification = self._task.certify(record, multipliers=multipliers, solver=self._solver)
-        self._steps = [step._withdrawn() for step in self._steps]
-        self._pending = self._contradiction = None
+        self._experiment.widen(as_number("factor", factor, least=1))
+
+    def close(self) -> None:
+        """Refuse further changes. The results stay readable, and the journal is already complete."""
+        self._experiment.closed = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def choose_input(self, context: StepContext) -> ArrayLike | Choice:
         """Hook, called by `ask`: the input. It asks the policy; limits and floors are checked afterwards."""
-        return self._policy.propose(context)
+        return self.policy.propose(context)
 
     def on_step(self, step: Step) -> None:
         """Hook, called at the end of each `tell`, when the sample is already taken in. It does nothing."""
@@ -274,116 +282,22 @@ class OnlineDesigner:
         """Hook, called by `run` before each step and by `history`: a reason to stop, or None."""
         return None
 
-    def _ask(self, target: float | None, remaining: int | None, seconds: float | None) -> Proposal:
-        if self._contradiction is not None:
-            raise self._contradiction.error
-        if self._pending is None:
-            if remaining == 0:
-                raise StateError(f"The budget of {self._budget} samples is spent. Extend it to go on.")
-            started = time.perf_counter()
-            context = StepContext(
-                certification=self._certification,
-                inputs=self._limits.reachable(self._previous_input),
-                rng=np.random.default_rng([self._seed, len(self._steps)]),
-                step=len(self._steps),
-                target=target,
-                remaining=remaining,
-                cover=self._cover,
-                limits=self._limits,
-                deadline=np.inf if seconds is None else started + seconds,
-            )
-            proposal = propose(context, self._policy, self.choose_input, self._when_unsafe == "least_risky")
-            self._pending = attrs.evolve(proposal, seconds=time.perf_counter() - started)
-        return self._pending
+    @property
+    def _inputs(self) -> InputSet:
+        return self._experiment.settings.inputs
 
-    def _already_told(self, x: Array, applied: Array | None, step: int | None) -> Step | None:
-        def same(told: Step) -> bool:
-            return np.array_equal(told.state, x) and (applied is None or np.array_equal(told.input, applied))
+    @property
+    def _state_limits(self) -> InputSet | None:
+        return self._experiment.settings.state_limits
 
-        count = len(self._steps)
-        if step is not None and as_count("step", step, 1) != count + 1:
-            if step <= count and same(self._steps[step - 1]):
-                return self._steps[step - 1]
-            known = (
-                "was already told, with other values"
-                if step <= count
-                else f"is ahead: the next is {count + 1}"
-            )
-            raise StateError(f"Step {step} {known}.")
-        if self._pending is None and applied is None:
-            raise StateError("There is no proposal to tell about. Call ask first, or give the applied input.")
-        if self._pending is None and step is None and count and same(self._steps[-1]):
-            raise StateError(
-                f"This repeats step {count}. If it is truly a new sample, tell it with step={count + 1}."
-            )
-        return None
+    @property
+    def _limits(self) -> Limits:
+        return self._experiment.settings.limits
 
-    def _unproposed(self, u: Array) -> Proposal:
-        floor, known = standing_floor(self._certification), self._certification._evidence
-        safe = None
-        if self._limits.facets is not None:
-            safe = known is not None and self._limits.proves_safe(known.lmi.consistent, u)
-        seconds = 0.0 if self._pending is None else self._pending.seconds
-        note = "The input was not the designer's."
-        return Proposal(u, len(self._steps) + 1, floor, floor is not None, safe, note=note, seconds=seconds)
+    def _stop(self, left: int | None) -> Stop | None:
+        return reason_to_stop(self._experiment.verdict, self._experiment.progress, left, self.should_stop)
 
-    def _with_sample(self, u: Array, x: Array) -> tuple[Certification, evidence.Contradiction | None]:
-        previous, found = self._certification, self._contradiction
-        record = previous.record.extended(u, x)
-        if previous._evidence is not None and evidence.is_possible(previous._evidence.lmi.consistent, u, x):
-            try:
-                return evidence.recertified(previous, record, self._solver), None
-            except NoiseBoundError:
-                pass
-        found = found or evidence.contradiction(previous, u, x)
-        return evidence.voided(previous, record, found), found
-
-    def _recertified(self, record: DataRecord) -> Certification:
-        if self._contradiction is not None:
-            return evidence.voided(self._certification, record, self._contradiction)
-        return evidence.recertified(self._certification, record, self._solver)
-
-    def _commit(self, step: Step, certification: Certification, found: evidence.Contradiction | None) -> None:
-        before, after = self._certification._evidence, certification._evidence
-        stuck = before and after and before.lmi.consistent.rank == after.lmi.consistent.rank
-        self._steps_without_rank = self._steps_without_rank + 1 if stuck else 0
-        self._steps.append(step)
-        if found is not None:
-            self._steps[-1] = attrs.evolve(step, note=str(found.error))
-            self._steps = [earlier._withdrawn() for earlier in self._steps]
-        self._certification, self._contradiction = certification, found
-        self._previous_input, self._pending = step.input, None
-
-    def _as_target(self, target: Any) -> float | None:
-        if isinstance(target, str):
-            as_choice("target, unless it is a number,", target, ("informative",))
-            return self._task.threshold
-        return None if target is None else as_number("target", target)
-
-    def _stop(self, target: float | None, left: int | None) -> tuple[str, str] | None:
-        result, count = self._certification, len(self._steps)
-        if result._evidence is None:
-            return "contradiction", result.reason
-        if (
-            target is not None
-            and result.rho >= target
-            and (result.informative or target < self._task.threshold)
-        ):
-            return "target", f"The target was reached after {count} samples: rho = {result.rho:.6g}."
-        consistent = result._evidence.lmi.consistent
-        if not consistent.full_rank and self._steps_without_rank >= len(consistent.zeta):
-            return "stalled", (
-                f"The rank has stalled at {consistent.rank} of {len(consistent.zeta)}: the inputs cannot excite "
-                f"{consistent.describe_unexcited()}. Reset the rig to a state that moves it, or leave that state out."
-            )
-        if (reason := self.should_stop(result)) is not None:
-            return reason, f"Stopped after {count} samples: {reason}."
-        if left == 0:
-            return "budget", f"The budget is spent after {count} samples. {result.summary}"
-        return None
-
-    def _history(self, target: float | None, stop: tuple[str, str] | None) -> History:
-        reason, message = stop or (None, "")
-        return History(
-            tuple(self._steps), self._initial_rho, target, reason, message, self.record.bound_is_estimated
-        )
+    def _history(self, stop: Stop | None) -> History:
+        progress, (reason, message) = self._experiment.progress, stop or (None, "")
+        steps, estimated = tuple(progress.steps), self.record.bound_is_estimated
+        return History(steps, progress.initial_rho, progress.latest_target, reason, message, estimated)
