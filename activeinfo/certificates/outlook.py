@@ -16,7 +16,7 @@ class Outlook:
 
     The guide is the task's own index where that gives a direction. Until the data certify, an index
     is infeasible, trivially zero, or a negative margin that rises as the variables shrink. The guide
-    is then the headroom: the share by which the noise could grow with the data still informative.
+    is then the headroom: the share by which the noise could grow with the target still met.
 
     Attributes:
         now: The guide's solution on today's record, or None if not even the headroom exists.
@@ -28,17 +28,32 @@ class Outlook:
     ) -> None:
         assert certification._evidence is not None
         self.lmi, level = certification._evidence.lmi, certification._evidence.energy
-        self.threshold = certification.task.threshold
+        self.level = certification.task.threshold
         usable = level.index is not None and (level.informative or self.lmi.task.is_margin)
         self.by_index = usable and (level.informative or prefer_index or level.room is None)
         self.now = level.index if self.by_index else level.room
         self.goal = 0.0
         if self.by_index:
             self.goal = np.inf if target is None else target
+        elif self.now is not None and target is not None and target > self.level:
+            # Aim at the target itself, unless even the best-fitting system misses it.
+            threshold, self.level = self.level, target
+            aimed = self.solve(self.lmi.consistent._qmi)
+            self.now, self.level = (aimed, target) if aimed.feasible else (self.now, threshold)
+
+    @functools.cached_property
+    def growth(self) -> Array:
+        """What a sample is expected to add to `Q`: its bound, less the part that its residual uses up.
+
+        Noise spread over its bound uses between 1 / (n + 2) and 1 / n of it in each direction.
+        """
+        bound = self.lmi.consistent.record.sample_bound
+        assert bound is not None
+        return bound * (1 - 1 / (len(bound) + 1))
 
     def program(self, qmis: Array | None = None) -> Program:
         program = self.lmi.index_program(qmis)
-        return program if self.by_index else self.lmi.headroom_program(program, self.threshold)
+        return program if self.by_index else self.lmi.headroom_program(program, self.level)
 
     def solve(self, qmis: Array, tolerance: float = 1e-3) -> Solution:
         return solve_fast(self.program(qmis), guess=self._guess, tolerance=tolerance)
@@ -46,11 +61,6 @@ class Outlook:
     def sensitivity(self, solution: Solution) -> Array:
         """`Z` such that a sample `h` with bound `R` raises the guide by about `hᵀ Z h - tr(Z R)`."""
         return solution.x[..., self.lmi.task.alpha, None, None] * self.lmi.data_dual(solution.dual)
-
-    @functools.cached_property
-    def rollout_step(self) -> Array:
-        """The least-squares model, `[A B]`."""
-        return self.lmi.consistent.zeta.T
 
     def rollout(self, horizon: int) -> Array:
         """The predicted `w` at each step, as a map of `(1, u_0, u_1, ...)`: horizon by n + m by 1 + m horizon."""
@@ -61,7 +71,7 @@ class Outlook:
         for step in range(horizon):
             maps[step, n:, 1 + m * step : 1 + m * (step + 1)] = np.eye(m)
             if step + 1 < horizon:
-                maps[step + 1, :n] = self.rollout_step @ maps[step]
+                maps[step + 1, :n] = self.lmi.consistent.zeta.T @ maps[step]
         return maps
 
     def predict(self, plans: Array) -> Array:
@@ -71,7 +81,7 @@ class Outlook:
         count, horizon, _ = plans.shape
         points = np.column_stack([np.ones(count), plans.reshape(count, -1)])
         rows = self.lmi.rows(np.einsum("hpj,kj->khp", self.rollout(horizon), points))
-        found = self.solve(self.lmi.extended(rows, horizon * self.lmi.consistent.record.sample_bound), 1e-5)
+        found = self.solve(self.lmi.extended(rows, horizon * self.growth), 1e-5)
         return np.where(found.feasible, found.value, -np.inf)
 
     @functools.cached_property

@@ -47,7 +47,7 @@ class SocpPolicy(InputPolicy):
         inputs, margins = socp_inputs(outlook.lmi, context.inputs, weakest_directions(outlook))
         signs = margins.argmax(axis=1)
         inputs = inputs[np.arange(len(signs)), signs]
-        inputs = inputs[distinct(inputs, context.inputs, 8)]
+        inputs = inputs[distinct(inputs, context.inputs._radii, 8)]
         if len(inputs) == 1 or context.out_of_time():
             return Choice(inputs[0])
         return Choice(inputs[outlook.predict(inputs[:, None]).argmax()])
