@@ -52,6 +52,10 @@ def list_plugins() -> list[Plugin]:
             plugin = Plugin(kind, entry.name, _package(entry))
             try:
                 found = _load(kind, entry)
+                if lookup(kind, entry.name) is not found:
+                    raise PluginError(
+                        f"The {kind} {entry.name!r} from {plugin.package} has a built-in's name."
+                    )
             except PluginError as error:
                 plugins.append(attrs.evolve(plugin, error=str(error)))
                 continue

@@ -120,31 +120,19 @@ class Certificate(Component):
             variables, as_number("alpha", alpha), as_number("rho", rho)
         )
         given = None if weights is None else as_array("weights", weights).ravel()
-        return search.recheck(self, consistent, point, given)
+        return point is not None and search.recheck(self, consistent, point, given)
 
     def _compiled(self, n: int, m: int) -> CompiledTask:
-        # A plain subclass can be changed after it was compiled, and must then be compiled anew.
-        state = {key: value for key, value in vars(self).items() if key not in ("_cache", "_arguments")}
-        key = (n, m, _fingerprint(state))
+        # A task that was changed after it was compiled must be compiled anew.
         cache = vars(self).setdefault("_cache", {})
-        if key not in cache:
-            if len(cache) >= 8:
-                cache.clear()
-            cache[key] = compile_task(self, n, m, Variables)
-        return cache[key]
+        fingerprint, compiled = cache.get((n, m), (None, None))
+        if fingerprint != self._fingerprint():
+            compiled = compile_task(self, n, m, Variables)
+            cache[n, m] = self._fingerprint(), compiled
+        return compiled
 
     def _values(self, compiled: CompiledTask, point: Array) -> Variables:
         return Variables(n=compiled.n, m=compiled.m, **compiled.read(point))
-
-
-def _fingerprint(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.shape, value.tobytes()
-    if isinstance(value, Mapping):
-        return tuple((repr(key), _fingerprint(item)) for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return tuple(map(_fingerprint, value))
-    return repr(value)
 
 
 def data_rows(n: int, m: int, extra: int) -> Array:

@@ -60,8 +60,8 @@ class CompiledTask:
             for name, reader in self.readers.items()
         }
 
-    def point(self, variables: Mapping[str, Any], alpha: float, rho: float) -> Array:
-        """The inverse of `read`."""
+    def point(self, variables: Mapping[str, Any], alpha: float, rho: float) -> Array | None:
+        """The inverse of `read`, or None for values that no point has, such as a `P` that is not symmetric."""
         point = np.zeros(self.count)
         point[[0, self.alpha, self.rho]] = 1.0, alpha, rho
         for name, reader in self.readers.items():
@@ -70,6 +70,8 @@ class CompiledTask:
             value = as_matrix(name, variables[name], reader.shape[1:])
             flat = reader.reshape(self.count, -1)
             point += flat @ value.ravel() / np.maximum((flat**2).sum(axis=1), 1e-300)
+            if not np.allclose(point @ flat, value.ravel(), rtol=1e-14, atol=0):
+                return None
         return point
 
     def spread(self, point: Array) -> Array:

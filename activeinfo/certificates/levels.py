@@ -30,6 +30,11 @@ class Level:
     weights: Array | None = None
 
 
+def caps(lmi: Conditioned) -> Array:
+    """Powers of ten, so that the reported level does not drift from one sample to the next."""
+    return np.array(CAPS) * 1e3 ** np.floor(np.log10(max(1.0, lmi.typical[lmi.task.rho])) / 3)
+
+
 def best_level(
     lmi: Conditioned,
     program: Program,
@@ -70,7 +75,7 @@ def best_level(
         again = solve_verified(program, solver=solver, guess=guess if inside is None else inside)
         found = again if found is None or (again is not None and _outranks(again, found)) else found
     if inside is not None and (found is None or (found.value > 0 and not _clean(found))):
-        for cap in np.array(CAPS) * max(1.0, inside[lmi.task.rho]):
+        for cap in np.maximum(caps(lmi), 2 * inside[lmi.task.rho]):
             if found is not None and found.value > PRACTICALLY_INFINITE:
                 point = inside + (found.x - inside) * (cap - inside[lmi.task.rho]) / found.value
                 if proves(point):

@@ -82,7 +82,7 @@ def recheck(task: "Certificate", consistent: ConsistentSet, point: Array, weight
     if not (consistent.full_rank and point[-1] > task.threshold):
         return False
     if weights is None:
-        return bool(verify(lmi.index_program(), point))
+        return bool(verify(lmi.index_program(), point, spread=lmi.task.spread(point)))
     terms = SampleTerms(consistent)
     terms.require_nonempty()
     if len(weights) != terms.count:
@@ -91,7 +91,8 @@ def recheck(task: "Certificate", consistent: ConsistentSet, point: Array, weight
         return False
     qmi, size = terms.combined(weights)
     half = point[lmi.task.alpha] / 2
-    return bool(verify(lmi.weighted_program(qmi[None] / half, size[None] / half), np.r_[point, half]))
+    program, point = lmi.weighted_program(qmi[None] / half, size[None] / half), np.r_[point, half]
+    return bool(verify(program, point, spread=lmi.task.spread(point)))
 
 
 def _reason(consistent: ConsistentSet, level: Level, multipliers: str, gain: Array | None) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 
 from activeinfo._arrays import Array
 from activeinfo.certificates.conditioned import Conditioned, widen
+from activeinfo.certificates.levels import caps
 from activeinfo.data.next_states import NextStates
 from activeinfo.lmi.program import Program, pack, unit
 from activeinfo.lmi.solve import TOLERANCE, solve_fast, solve_verified
@@ -27,7 +28,8 @@ def backed_off(lmi: Conditioned, levels: Array, points: Array) -> Array:
         n = lmi.task.n
         terms = np.abs(points[..., : lmi.task.count]) @ np.diagonal(lmi.main_magnitudes, 0, 1, 2)[:, :n]
         scale = (terms / np.diag(lmi.main_magnitudes[-1])[:n]).min(axis=-1)
-    return levels - FLOOR_BACK_OFF * np.abs(levels) - RESOLUTION * scale
+    # The next index may be unbounded, and is then reported at a cap.
+    return np.minimum(levels - FLOOR_BACK_OFF * np.abs(levels) - RESOLUTION * scale, 0.9 * caps(lmi)[0])
 
 
 def bordered(lmi: Conditioned, bound: Array, count: int, extra: int, border: int) -> tuple[Array, Array]:

@@ -100,11 +100,11 @@ def widened(bounds: Array, sizes: Array, least: float) -> Array:
 
 
 def round_up(value: float) -> str:
-    """Four digits, never below `value`, so that a bound copied from a message fits."""
+    """Five digits, never below `value`, so that a bound copied from a message fits."""
     if not 0 < value < math.inf:
         return f"{value:g}"
-    step = 10.0 ** (math.floor(math.log10(value)) - 3)
-    return f"{math.ceil(value / step - 1e-7) * step:.4g}"
+    step = 10.0 ** (math.floor(math.log10(value)) - 4)
+    return f"{math.ceil(value / step - 1e-7) * step:.5g}"
 
 
 def relative_size(matrix: Array, bound: Array) -> float:

@@ -45,6 +45,8 @@ def solve(scaled: Scaled, solver: str, margin: float, coupled: bool) -> tuple[Ar
 
     # Unlike the kernel, these solvers care about the scale of the variables and want none unused.
     norms = np.linalg.norm(linear, axis=1)
+    if not (np.isfinite(norms).all() and np.isfinite(constant).all()):
+        return None
     used = norms > 0
     backend = _cvxopt if solver == "cvxopt" else _picos
     try:

@@ -32,6 +32,8 @@ class Solution:
         return np.isfinite(self.gap)
 
 
+# A guess from a failed solve can overflow. What comes of it is not finite, and fails `verify`.
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def solve_fast(
     program: Program,
     *,
@@ -120,6 +122,7 @@ def _better(first: Solution | None, second: Solution | None) -> Solution:
     return max((solution for solution in (first, second) if solution is not None), key=merit)
 
 
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def _solve_elsewhere(program: Program, solver: str, guess: Array | None) -> Solution | None:
     """Other solvers end on the boundary, so blend their optimum with a point solved for further in."""
 
@@ -156,10 +159,9 @@ def _unscaled(
     program: Program, scaled: Scaled, y: Array, dual: Array, gap: Array, settled: Array
 ) -> Solution:
     batch = program.coefficients.shape[:-2]
-    with np.errstate(over="ignore", invalid="ignore"):
-        x = y.reshape(*batch, -1) @ scaled.basis
-        dual = dual.reshape(scaled.entry_scale.shape) * scaled.entry_scale / scaled.objective_scale
-        value = x @ program.objective
+    x = y.reshape(*batch, -1) @ scaled.basis
+    dual = dual.reshape(scaled.entry_scale.shape) * scaled.entry_scale / scaled.objective_scale
+    value = x @ program.objective
     gap = gap.reshape(batch) / scaled.objective_scale
     return Solution(x, dual.reshape(*batch, -1), value, gap, settled.reshape(batch))
 

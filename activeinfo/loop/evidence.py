@@ -27,6 +27,12 @@ def recertified(previous: Certification, record: DataRecord, solver: str | None)
     result = search.certify(previous.task, ConsistentSet(record), previous.multipliers, None, solver)
     if previous.multipliers == "energy" or previous.alpha is None or result.rho >= previous.rho:
         return result
+    if (
+        previous._evidence
+        and result._evidence
+        and previous._evidence.lmi.task is not result._evidence.lmi.task
+    ):
+        return result  # The task was changed, so the old certificate proves something else.
     # The old certificate holds with a zero multiplier on each new sample, so rounding cannot lower the index.
     assert result._evidence is not None and result._evidence.terms is not None
     added = record.samples - previous.record.samples

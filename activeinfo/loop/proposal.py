@@ -136,7 +136,7 @@ def _with_floor(context: StepContext, choice: Choice, policy: InputPolicy) -> tu
         return u, max(choice._floor.level, -np.inf if standing is None else standing)
     if standing is not None or cover is None or not context.consistent.full_rank:
         return u, standing
-    if policy._uses_cover and not cover._adapts:
+    if certification.unbounded or (policy._uses_cover and not cover._adapts):
         return u, None
     floors = []
     for candidate in map(np.asarray, (u, *choice.alternatives)):

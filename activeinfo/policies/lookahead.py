@@ -117,13 +117,17 @@ class _Forecast:
         width = SOFTNESS * max(float(np.ptp(values)), 1e-300)
         # A goal out of sight is moved to just beyond the best forecast, which keeps the ranking.
         distance = (values - min(self.outlook.goal, values.max() + 3 * width)) / width
-        return np.maximum.accumulate(1 / (1 + np.exp(-np.minimum(distance, 20))), axis=1) + 1e-9 * distance / 30
+        return (
+            np.maximum.accumulate(1 / (1 + np.exp(-np.minimum(distance, 20))), axis=1) + 1e-9 * distance / 30
+        )
 
     def refine(self, rows: Array, steps: Array) -> None:
         """Solve the record of each plan after its number of `steps`, and keep the planes."""
         full = np.zeros((*rows.shape[:2], self.n + rows.shape[2]))
         full[..., self.n :] = rows * (np.arange(rows.shape[1]) < steps[:, None])[..., None]
-        found = self.outlook.solve(self.outlook.lmi.extended(full, steps[:, None, None] * self.outlook.growth))
+        found = self.outlook.solve(
+            self.outlook.lmi.extended(full, steps[:, None, None] * self.outlook.growth)
+        )
         kept = np.flatnonzero(found.feasible)
         slopes = self.outlook.sensitivity(found)[kept]
         gains = self._gains(slopes, rows[kept])[np.arange(len(kept)), steps[kept] - 1]
@@ -133,4 +137,6 @@ class _Forecast:
     def _gains(self, slopes: Array, rows: Array) -> Array:
         n = self.n
         losses = (slopes[..., :n, :n] * self.outlook.growth).sum(axis=(-2, -1))
-        return (np.einsum("...i,...i->...", rows @ slopes[..., n:, n:], rows) - losses[..., None]).cumsum(axis=-1)
+        return (np.einsum("...i,...i->...", rows @ slopes[..., n:, n:], rows) - losses[..., None]).cumsum(
+            axis=-1
+        )

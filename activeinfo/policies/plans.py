@@ -35,7 +35,9 @@ class Planner:
         """Plans at full amplitude: all of them if they are few, else `count` at random."""
         if self.exhaustive:
             return self._extreme(0.5 - np.indices((2,) * self.horizon).reshape(self.horizon, -1).T[..., None])
-        return self._extreme(self.context.rng.standard_normal((count, self.horizon, self.m)) / self.later._radii)
+        return self._extreme(
+            self.context.rng.standard_normal((count, self.horizon, self.m)) / self.later._radii
+        )
 
     def climbed(self, plans: Array, weights: Array) -> Array:
         """Plans moved towards a local maximum of the sum of `rᵀ weights r` over their samples.

@@ -48,6 +48,8 @@ def viable_input(context: StepContext, wanted: Array) -> Array:
     slack = slack / limits.scales(consistent)[:, None] + shortfall
     rows = np.vstack([slack.reshape(-1, size), distance - start, distance + start, shortfall])
     objective = unit(size, 0) - SAFETY_WEIGHT * shortfall - distance
-    program = Program.from_blocks(blocks + list(rows[:, :, None, None]), objective, np.concatenate(equalities))
+    program = Program.from_blocks(
+        blocks + list(rows[:, :, None, None]), objective, np.concatenate(equalities)
+    )
     found = solve_fast(program, guess=np.r_[1, np.tile(region._radii, STEPS), 1, 1], tolerance=1e-5)
     return wanted if not found.feasible or found.x[-1] < 1e-3 else region.clip(found.x[1 : m + 1])

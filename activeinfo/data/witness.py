@@ -1,0 +1,131 @@
+"""The search for one system that keeps every term within its own bound."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from activeinfo._arrays import Array
+from activeinfo.data.bounds import inverse_root
+
+if TYPE_CHECKING:
+    from activeinfo.data.per_sample import SampleTerms
+
+
+class WitnessSearch:
+    """Fits a correction to the least-squares system, in coordinates where every bound is the identity."""
+
+    def __init__(self, terms: "SampleTerms") -> None:
+        n = terms.n
+        self.blocks = terms.blocks
+        self.whiten = inverse_root(terms.bounds)
+        # Only the block's triangular factor matters, however many samples it has.
+        block = np.linalg.qr(terms.block_rows, mode="r") if self.blocks else terms.block_rows
+        rows = np.concatenate([block, terms.rows])
+        self.term = np.r_[np.zeros(len(block), dtype=int), np.arange(self.blocks, terms.count)]
+        self.split = len(block)
+        regressors = rows[:, n:][:, terms._excited]
+        self.regressors = regressors / np.linalg.norm(regressors, axis=0)
+        self.errors = rows[:, :n]
+        self.unit = np.linalg.inv(inverse_root(terms.bounds.mean(axis=0)))
+
+    def loads(self, correction: Array) -> Array:
+        """The share of its bound that each term uses."""
+        residual = np.einsum(
+            "tij,tj->ti", self.whiten[self.term], self.errors - self.regressors @ correction.T
+        )
+        block = [np.linalg.norm(residual[: self.split], 2) ** 2] if self.blocks else []
+        return np.r_[block, (residual[self.split :] ** 2).sum(axis=1)]
+
+    def weighted(self, weights: Array) -> Array:
+        root = np.sqrt(weights[self.term])[:, None]
+        return np.linalg.lstsq(self.regressors * root, self.errors * root)[0].T
+
+    def least_factor(self, kept: Array, *, exact: bool = False) -> float:
+        """A factor on the kept bounds at which a system was seen to fit: at most 1, or else the least."""
+        weights = kept.astype(float)
+        best = np.inf
+        for _ in range(1 if exact else 6):  # Lawson's reweighting usually finds a witness cheaply.
+            loads = self.loads(self.weighted(weights)) * kept
+            best = min(best, float(loads.max()))
+            if best <= 1 and not exact:
+                return best
+            weights = weights * (loads / loads.max() + 1e-3)
+        batch = 3 * (self.errors.shape[1] * self.regressors.shape[1] + 1)
+        working = np.zeros(len(kept), dtype=bool)
+        working[: self.blocks] = True
+        working[np.argsort(-loads)[:batch]] = True
+        for _ in range(50):
+            correction = self._minimax(working & kept)
+            if correction is None:
+                break
+            loads = self.loads(correction) * kept
+            best, least = min(best, float(loads.max())), loads[working].max()
+            if loads.max() <= least or (not exact and (best <= 1 or least > 1 + 1e-3)):
+                break
+            working[np.argsort(-loads * ~working)[:batch]] = True
+        return best
+
+    def culprits(self) -> Array:
+        """Few terms without which the rest fit: the worst under a fit that outliers cannot drag."""
+        count = len(self.whiten)
+        weights = np.ones(count)
+        for _ in range(40):
+            loads = self.loads(self.weighted(weights))
+            weights = 1 / np.maximum(loads, 0.5)
+        order = np.argsort(-loads)
+
+        def fits(dropped: Array) -> bool:
+            return len(dropped) == count or self.least_factor(~np.isin(np.arange(count), dropped)) <= 1
+
+        low, high = 0, max(1, int((loads > 1).sum()))
+        while high - low > max(1, high // 20):
+            middle = (low + high) // 2
+            low, high = (low, middle) if fits(order[:middle]) else (middle, high)
+        guilty = order[:high]
+        for term in guilty[::-1] if 1 < high <= 12 else ():
+            if len(guilty) > 1 and fits(guilty[guilty != term]):
+                guilty = guilty[guilty != term]
+        return np.sort(guilty)
+
+    def _minimax(self, terms: Array) -> Array | None:
+        """The correction that minimizes the largest load, by CVXOPT's second-order cones."""
+        from cvxopt import matrix, solvers
+
+        n, rank = self.errors.shape[1], self.regressors.shape[1]
+        rows = np.flatnonzero(terms[self.term])
+        whiten = self.whiten[self.term[rows]]
+        # residual[t] = table[t] @ (1, correction, radius)
+        table = np.zeros((len(rows), n, n * rank + 2))
+        table[:, :, 0] = np.einsum("tij,tj->ti", whiten, self.errors[rows])
+        scale = np.sqrt(len(self.term))
+        moves = np.einsum("tij,tk->tijk", whiten @ self.unit, self.regressors[rows] * scale)
+        table[:, :, 1:-1] = -moves.reshape(len(rows), n, -1)
+        split = int((rows < self.split).sum())
+        cones = np.zeros((len(rows) - split, n + 1, n * rank + 2))
+        cones[:, 0, -1], cones[:, 1:] = 1.0, table[split:]
+        parts, sizes = [cones.reshape(-1, n * rank + 2)], []
+        if split:
+            block = np.zeros((split + n, split + n, n * rank + 2))
+            block[:split, split:], block[split:, :split] = table[:split], table[:split].transpose(1, 0, 2)
+            block[:, :, -1] = np.eye(split + n)
+            parts, sizes = [*parts, block.reshape(-1, n * rank + 2)], [split + n]
+        stacked = np.concatenate(parts)
+        # A direction that the working set does not see would make the system singular.
+        _, values, right = np.linalg.svd(stacked[:, 1:], full_matrices=False)
+        basis = (right / np.maximum(values, 1e-300)[:, None])[values > 1e-11 * values[0]].T
+        dims = {"l": 0, "q": [n + 1] * len(cones), "s": sizes}
+        for accuracy in (1e-8, 1e-7, 1e-5):
+            options = {"show_progress": False, "abstol": accuracy, "reltol": accuracy, "feastol": accuracy}
+            try:
+                result = solvers.conelp(
+                    matrix(basis[-1]),
+                    matrix(-stacked[:, 1:] @ basis),
+                    matrix(stacked[:, 0]),
+                    dims,
+                    options=options,
+                )
+            except (ArithmeticError, ValueError):
+                continue
+            if result["status"] == "optimal":
+                return self.unit @ (basis @ np.array(result["x"]))[:-1].reshape(n, rank) * scale
+        return None
