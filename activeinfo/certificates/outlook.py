@@ -1,14 +1,18 @@
 """What further samples would do for a task, in terms that hold for every task."""
 
+import copy
 import functools
 
 import numpy as np
 
 from activeinfo._arrays import Array
 from activeinfo.certificates.conditioned import to_headroom
+from activeinfo.certificates.per_sample import noise_shares
 from activeinfo.certificates.result import Certification
 from activeinfo.lmi.program import Program
 from activeinfo.lmi.solve import Solution, solve_fast
+
+FEW_TERMS = 24
 
 
 class Outlook:
@@ -20,6 +24,7 @@ class Outlook:
 
     Attributes:
         now: The guide's solution on today's record, or None if not even the headroom exists.
+        base: The data matrix that predicted samples are added to.
         goal: The value of the guide at which the experiment has arrived.
     """
 
@@ -28,6 +33,8 @@ class Outlook:
     ) -> None:
         assert certification._evidence is not None
         self.lmi, level = certification._evidence.lmi, certification._evidence.energy
+        self.base = self.lmi.consistent._qmi
+        self._certification, self._target = certification, target
         self.level = certification.task.threshold
         usable = level.index is not None and (level.informative or self.lmi.task.is_margin)
         self.by_index = usable and (level.informative or prefer_index or level.room is None)
@@ -50,6 +57,36 @@ class Outlook:
         bound = self.lmi.consistent.record.sample_bound
         assert bound is not None
         return bound * (1 - 1 / (len(bound) + 1))
+
+    def reweighted(self, rows: Array) -> "Outlook":
+        """For one multiplier a sample: the past counts as much as it would beside the samples `rows`.
+
+        A loose first block is then soon worth nothing, and the plan must stand on its own.
+        """
+        lmi, result, n = self.lmi, self._certification, self.lmi.task.n
+        assert result._evidence is not None and result._evidence.terms is not None
+        terms = result._evidence.terms
+        groups = np.eye(terms.count) if terms.count <= FEW_TERMS else np.ones((1, terms.count))
+        if terms.count > FEW_TERMS and result.weights is not None and result.informative:
+            groups = np.vstack([groups, result.weights / result.weights.max()])
+        rows = np.pad(rows[: rows.shape[1]], ((0, 0), (n, 0)))
+        planned = -rows.T @ rows
+        planned[:n, :n] += len(rows) * self.growth
+        qmis = np.array([*(terms.combined(group)[0] for group in groups), planned])
+        program, guess = lmi.weighted_program(qmis), np.r_[lmi.typical, [lmi.typical[lmi.task.alpha]] * len(qmis)]
+        outlook = copy.copy(self)
+        vars(outlook).pop("_guess", None)
+        if result.informative:
+            outlook.by_index, outlook.goal = True, np.inf if self._target is None else self._target
+        if not outlook.by_index:
+            shares = noise_shares(lmi, np.r_[np.tensordot(groups, terms.bounds, 1), [len(rows) * self.growth]])
+            program, guess = lmi.headroom_program(program, self.level, shares), to_headroom(guess, lmi.task.alpha)
+        found = solve_fast(program, guess=guess, tolerance=1e-3)
+        if not found.feasible:
+            return self
+        weights = found.x[lmi.task.count :][: len(qmis)]
+        outlook.base = np.tensordot(np.clip(weights[:-1] / weights[-1], 1e-4, 1), qmis[:-1], 1)
+        return outlook
 
     def program(self, qmis: Array | None = None) -> Program:
         program = self.lmi.index_program(qmis)

@@ -53,6 +53,31 @@ class Planner:
             plans = self._extreme(slopes.reshape(plans.shape) + 1e-300)
         return plans
 
+    def continued(self, firsts: Array, weights: Array | None) -> Array:
+        """Plans that start from these inputs, and go on by the best next sample at each step.
+
+        A sample gains `rᵀ weights r`, less as earlier samples use up its direction. Without
+        weights, all directions count alike.
+        """
+        scale = np.sqrt(-np.diag(self.context.consistent._qmi)[self.context.record.n :])
+        maps = self._rows.reshape(len(self._rows), self.horizon, -1) / scale
+        weights = np.eye(len(scale)) if weights is None else weights * np.outer(scale, scale)
+        options = self.later._outline
+        plans = np.zeros((len(firsts), self.horizon, self.m))
+        plans[:, 0] = firsts
+        inverse = np.tile(np.eye(len(scale)), (len(firsts), 1, 1))
+        for step in range(self.horizon):
+            rows = maps[0, step] + plans.reshape(len(plans), -1) @ maps[1:, step]
+            if step:
+                moves = options @ maps[1 + step * self.m : 1 + (step + 1) * self.m, step]
+                tried = rows[:, None] + moves
+                images = tried @ inverse
+                best = (((images @ weights) * images).sum(-1) / (1 + (images * tried).sum(-1))).argmax(axis=1)
+                plans[:, step], rows = options[best], rows + moves[best]
+            image = inverse @ rows[..., None]
+            inverse -= image * image.transpose(0, 2, 1) / (1 + rows[:, None] @ image)
+        return self.within_rate(plans)
+
     def within_rate(self, plans: Array) -> Array:
         if self.rate is not None:
             for step in range(1, self.horizon):
