@@ -1,5 +1,6 @@
 """A task's declarations one at a time, and the sizes at which it can make them."""
 
+import contextlib
 import itertools
 from collections.abc import Mapping
 from typing import Any
@@ -64,9 +65,8 @@ def fitting_declarations(task: Certificate, n: int | None, m: int | None) -> lis
 def _lengths(task: Certificate) -> list[int]:
     """The lengths of the axes of its parameters, among which a fixed n or m is likely to be."""
     lengths: set[int] = set()
-    for value in task._parameters().values():
-        try:
-            lengths.update(np.shape(value))
-        except ValueError:
-            continue
+    with contextlib.suppress(InvalidInputError):  # parameters_can_be_stored reports it.
+        for value in task._parameters().values():
+            with contextlib.suppress(ValueError):
+                lengths.update(np.shape(value))
     return sorted(length for length in lengths if 0 < length <= 40)

@@ -13,6 +13,7 @@ from activeinfo._arrays import Array, as_count, as_vector
 from activeinfo.certificates.dissipativity import Dissipativity
 from activeinfo.certificates.h2 import H2Control
 from activeinfo.certificates.stabilization import QuadraticStabilization
+from activeinfo.covers.adaptive import AdaptiveCover
 from activeinfo.covers.grid import MAX_STATES, GridCover
 from activeinfo.data.record import DataRecord
 from activeinfo.loop.designer import OnlineDesigner
@@ -91,12 +92,8 @@ class _PolicySuite(Suite):
         )
 
     def starts_cold(self) -> None:
-        # The designer never asks a policy that needs full rank before the data have it.
-        steps = 1 if self.policy.needs_full_rank else self.n + self.many + 1
-        skip = self.n + self.many if self.policy.needs_full_rank else 0
-        self._try(
-            self._met("from a cold start", self.many, Box(-1, 1), cold=True, steps=skip + steps, skip=skip)
-        )
+        steps = self.n + self.many + 2
+        self._try(self._met("from a cold start", self.many, Box(-1, 1), cold=True, steps=steps))
 
     def has_no_randomness_of_its_own(self) -> None:
         advice = "Draw from context.rng, so that a resumed experiment equals an unbroken one."
@@ -171,7 +168,6 @@ class _PolicySuite(Suite):
         cold: bool = False,
         widen: float = 1.0,
         steps: int = 1,
-        skip: int = 0,
         **options: Any,
     ) -> Situations:
         """The contexts that a designer hands out in a short run."""
@@ -180,17 +176,16 @@ class _PolicySuite(Suite):
         record = random_record(rng, system, 2 * (self.n + m), NOISE).with_scaled_bounds(widen)
         if cold:
             record = DataRecord.from_trajectory(np.zeros(self.n), np.empty((m, 0)), sample_bound=NOISE**2)
-        cover = GridCover(max_regions=9) if self.n <= MAX_STATES else "adaptive"
+        cover = GridCover(max_regions=9) if self.n <= MAX_STATES else AdaptiveCover(max_regions=9)
         designer = _Recorder(
             task or QuadraticStabilization(), record, inputs, policy=RandomPolicy(), seed=rng, **options
         )
         designer.contexts = []
         designer.run(LinearPlant(*system, noise=NOISE**2 / 4, seed=rng), steps=steps)
         return {
-            f"{name} (n={self.n}, m={m}, step {context.step})": attrs.evolve(
-                context, cover=registry.resolve("cover", cover)
-            )
-            for context in designer.contexts[skip:]
+            f"{name} (n={self.n}, m={m}, step {context.step})": attrs.evolve(context, cover=cover)
+            for context in designer.contexts
+            # The designer never asks a policy that needs full rank before the data have it.
             if context.consistent.full_rank or not self.policy.needs_full_rank
         }
 

@@ -25,8 +25,9 @@ def random_record(rng: np.random.Generator, system: System, samples: int, noise:
     """Samples that each start afresh, so that an unstable plant stays in scale."""
     n, m = system.B.shape
     pairs: list[tuple[Array, Array]] = []
-    for error in unit_vectors(rng, samples, n) * (noise / 2):
-        x, u = rng.standard_normal(n), rng.standard_normal(m)
-        pairs.append((np.column_stack([x, system.A @ x + system.B @ u + error]), u[:, None]))
+    for direction in unit_vectors(rng, samples, n):
+        x, u = np.split(rng.standard_normal(n + m), [n])
+        x_next = system.A @ x + system.B @ u + direction * noise / 2
+        pairs.append((np.column_stack([x, x_next]), u[:, None]))
     pairs.append((0.1 * rng.standard_normal((n, 1)), np.empty((m, 0))))
     return DataRecord.from_trajectories(pairs, sample_bound=noise**2)

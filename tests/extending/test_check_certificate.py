@@ -10,16 +10,34 @@ import activeinfo as ai
 from activeinfo.testing import CheckError, certificate_checks, check_certificate
 
 Stabilization = ai.QuadraticStabilization
+
+
+class FixedOutput(ai.H2Control):
+    def __init__(self):
+        super().__init__([[1]], np.ones((1, 2)))
+
+
+class SmallGain(Stabilization):
+    threshold = -np.inf
+
+    def F(self, v, rho):
+        return super().F(v, 0)
+
+    def K(self, v, alpha, rho):
+        return [v.P >> picos.I(v.n), abs(v.L) <= -rho]
+
+
 drift = np.random.default_rng(0)
 SOUND = {
     "stabilization": "stabilization",
     "additive-fragility": "additive-fragility",
     "multiplicative-fragility": "multiplicative-fragility",
     "h2": ai.H2Control([[1, 0]], [[0]]),
-    "h2, four states": ai.H2Control(np.eye(4), 0),
     "hinf, four inputs": ai.HInfinityControl([[1, 0]], np.ones((1, 4))),
     "hinf, tight": ai.HInfinityControl(np.eye(3), np.ones((3, 2)), tight=True),
     "dissipativity": ai.load_example("dissipativity").task,
+    "an output written into the class": FixedOutput(),
+    "rho only in K": SmallGain(),
     "passivity": ai.Dissipativity([[1]], [[1]], [[0, 1], [1, 0]]),
 }
 

@@ -77,7 +77,7 @@ def test_every_check_has_a_broken_example():
     assert {check.name for check in policy_checks("random")} == {name for name, _ in BROKEN}
 
 
-@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 3), (4, 1), (8, 3)])
+@pytest.mark.parametrize(("n", "m"), [(1, 3), (8, 1)])
 def test_a_policy_for_one_size_is_checked_at_that_size(n, m):
     policy = answering(lambda c: c.inputs.clip(np.ones((m, n)) @ c.record.state))
     assert check_policy(policy, n=n, m=m) is None

@@ -109,9 +109,11 @@ def test_two_plugins_of_one_name_are_refused_with_both_packages(install):
     install("second", resting="Resting")
     with pytest.raises(ai.PluginError, match=r"both (first and second|second and first)"):
         ai.make_policy("resting")
+    assert listed("first")["resting"].error and listed("second")["resting"].error
     assert ai.make_policy("calm").shift == 0
 
 
 def test_a_plugin_cannot_take_the_place_of_a_built_in(install):
     install("lab", random="Resting")
+    assert "built-in's name" in listed("lab")["random"].error
     assert ai.make_policy("random") == ai.RandomPolicy()

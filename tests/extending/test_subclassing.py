@@ -1,12 +1,13 @@
 import copy
 import pickle
 
+import attrs
 import numpy as np
 import picos
 import pytest
 
 import activeinfo as ai
-from activeinfo.testing import check_certificate
+from activeinfo.testing import CheckError, check_certificate
 
 EXAMPLE = ai.load_example("three-state")
 
@@ -69,6 +70,76 @@ def test_a_task_changed_in_place_after_use_is_compiled_anew(record, kind):
     assert task.certify(record).informative
     task.rate[0] = 0.01
     assert not task.certify(record).informative
+
+
+def slotted():
+    @attrs.define
+    class Slotted(DecayRate):
+        rate: float
+
+    task = Slotted(0.9)
+    return task, task
+
+
+def nested():
+    class Settings:
+        pass
+
+    class Nested(DecayRate):
+        rate = property(lambda self: self.settings.rate)
+
+        def __init__(self):
+            self.settings = Settings()
+            self.settings.rate = 0.9
+
+    task = Nested()
+    return task, task.settings
+
+
+def on_the_class():
+    class Fixed(DecayRate):
+        rate = 0.9
+
+        def __init__(self):
+            pass
+
+    return Fixed(), Fixed
+
+
+@pytest.mark.parametrize("make", [slotted, nested, on_the_class])
+def test_a_change_is_seen_wherever_the_setting_is_kept(record, make):
+    task, holder = make()
+    assert task.certify(record).informative
+    holder.rate = 0.01
+    assert not task.certify(record).informative
+
+
+def test_a_task_changed_during_an_experiment_does_not_inherit_the_old_certificate(record):
+    task = DecayRate(0.9)
+    designer = ai.OnlineDesigner(
+        task, record, EXAMPLE.inputs, policy="prbs", multipliers="per_sample", seed=0
+    )
+    task.rate = 0.01
+    designer.run(EXAMPLE.plant(1), steps=1)
+    assert designer.certification.informative == (designer.certification.task.rate == 0.9)
+
+
+def test_a_task_changed_after_construction_cannot_be_stored():
+    task = DecayRate(0.9)
+    task.rate = 0.5
+    with pytest.raises(CheckError, match="parameters_can_be_stored"):
+        check_certificate(task, n=1, m=1)
+
+
+def test_a_plain_subclass_of_a_built_in_can_keep_a_setting(record):
+    class Scaled(ai.QuadraticStabilization):
+        def __init__(self, total):
+            self.total = total
+
+        def K(self, v, alpha, rho):
+            return [v.P >> 0, picos.trace(v.P) + alpha == self.total]
+
+    assert Scaled(3).certify(record).rho == pytest.approx(3 * Scaled(1).certify(record).rho, rel=1e-5)
 
 
 # Each constraint, and the same quantity in numpy. The limit is set below what the free optimum uses.
