@@ -36,7 +36,7 @@ def describe(value: Any, depth: int = 0) -> Any:
 
 def _as_table(value: Any) -> Mapping[str, Any]:
     if isinstance(value, Component):
-        return _component_class(type(value)) | value._parameters()  # type: ignore[arg-type]
+        return _component_class(type(value)) | value._parameters()
     if isinstance(value, DataRecord):
         keys = ("trajectories", "sample_bounds", "block_bound", "block_samples")
         return {key: getattr(value, key) for key in keys}

@@ -1,5 +1,6 @@
 """How large a study may be."""
 
+import re
 from typing import Any
 
 from activeinfo._arrays import as_count
@@ -13,6 +14,7 @@ MAX_ROWS = 2_000_000
 MAX_WORKERS = 256
 MAX_REPORTED = 20
 MAX_LABEL = 80
+CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def count_within(name: str, value: Any, least: int, most: int) -> int:
@@ -23,7 +25,7 @@ def count_within(name: str, value: Any, least: int, most: int) -> int:
 
 
 def as_label(name: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.replace("\xa0", " ").isprintable():
+    if not isinstance(value, str) or not value.strip() or CONTROL.search(value):
         raise InvalidInputError(f"{name} must be one line of printable text, but got {value!r:.60}.")
     count_within(f"The length of {name}", len(value), 1, MAX_LABEL)
     return value

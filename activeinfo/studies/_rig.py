@@ -33,6 +33,7 @@ class Rig:
     def parse(cls, plant: Any, data: Any) -> "Rig":
         if isinstance(plant, Mapping):
             _check_plant_keys(plant)
+            plant = copy.deepcopy(dict(plant))
         elif not isinstance(plant, LinearPlant) and not callable(plant):
             raise InvalidInputError(
                 "plant must be a table, a LinearPlant, or a function from a random generator to a "

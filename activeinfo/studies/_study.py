@@ -109,7 +109,7 @@ class Study:
         """The study in a TOML file, whose keys are the attributes of `Study`. `changes` replace some."""
         if not isinstance(path, str | os.PathLike):
             raise InvalidInputError(f"path must be the path of a TOML file, but got {path!r:.60}.")
-        table = {"name": Path(path).stem[:MAX_LABEL]} | read_toml(Path(path)) | changes
+        table: dict[str, Any] = {"name": Path(path).stem[:MAX_LABEL], **read_toml(Path(path)), **changes}
         for key in [key for key in _keys() if key not in table]:
             _refuse_misplaced(key, table, path)
         required = [field.name for field in attrs.fields(cls) if field.default is attrs.NOTHING]

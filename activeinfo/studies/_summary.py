@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -33,14 +33,14 @@ def as_target(value: Any) -> Target:
 class Case:
     """What the tables need to know of one combination of swept values."""
 
-    swept: dict[str, Any] = attrs.field(converter=lambda values: dict(values))
-    steps: int = attrs.field(converter=lambda value: count_within("steps", value, 1, MAX_STEPS))
+    swept: dict[str, Any] = attrs.field(validator=attrs.validators.instance_of(dict))
+    steps: int = attrs.field(validator=attrs.validators.in_(range(1, MAX_STEPS + 1)))
     target: Target | None = attrs.field(converter=attrs.converters.optional(as_target))
     stop_at_target: bool
     threshold: float = attrs.field(converter=float)
 
     @classmethod
-    def of(cls, swept: Mapping[str, Any], setup: Setup) -> "Case":
+    def of(cls, swept: dict[str, Any], setup: Setup) -> "Case":
         return cls(
             swept=swept,
             steps=setup.steps,

@@ -1,6 +1,7 @@
 """One policy in one trial."""
 
 import warnings
+from collections.abc import Iterable, Mapping
 
 import attrs
 import numpy as np
@@ -16,6 +17,14 @@ FAILED = "failed"
 Key = tuple[int, int, str]
 
 
+def _floats(values: Iterable[float]) -> tuple[float, ...]:
+    return tuple(map(float, values))
+
+
+def _named_seeds(seeds: Mapping[str, int]) -> dict[str, int]:
+    return {name: int(seeds[name]) for name in SEEDS}
+
+
 @attrs.frozen(kw_only=True)
 class Row:
     """One step. Step 0 has no input, and an index that is NaN was never computed."""
@@ -28,8 +37,8 @@ class Row:
     withdrawn: bool = attrs.field(default=False, converter=bool)
     safe: bool | None = attrs.field(default=None, converter=attrs.converters.optional(bool))
     seconds: float = attrs.field(default=0.0, converter=float)
-    input: tuple[float, ...] = attrs.field(default=(), converter=lambda values: tuple(map(float, values)))
-    state: tuple[float, ...] = attrs.field(default=(), converter=lambda values: tuple(map(float, values)))
+    input: tuple[float, ...] = attrs.field(default=(), converter=_floats)
+    state: tuple[float, ...] = attrs.field(default=(), converter=_floats)
 
 
 @attrs.frozen(kw_only=True)
@@ -39,7 +48,7 @@ class Run:
     case: int = attrs.field(validator=attrs.validators.instance_of(int))
     trial: int = attrs.field(validator=attrs.validators.instance_of(int))
     policy: str = attrs.field(validator=attrs.validators.instance_of(str))
-    seeds: dict[str, int] = attrs.field(converter=lambda seeds: {name: int(seeds[name]) for name in SEEDS})
+    seeds: dict[str, int] = attrs.field(converter=_named_seeds)
     outcome: str = attrs.field(converter=str)
     message: str = attrs.field(converter=str)
     rows: tuple[Row, ...] = attrs.field(validator=attrs.validators.min_len(1))

@@ -18,7 +18,10 @@ from activeinfo.studies import Study, StudyResult, run
 STUDIES = ("random-70", "stabilization", "h2", "dissipativity", "three-state")
 RANDOM, SOCP, SDP = "Random", "SOCP, paper's rule", "SDP, paper's rule"
 # Each figure has the paper's policies on the left, and the defaults of activeinfo on the right.
-PANELS = {"The paper's policies": [RANDOM, SOCP, SDP], "Defaults": ["PRBS", "SOCP", "SDP", "Lookahead"]}
+PANELS = {
+    "The paper's policies": [RANDOM, SOCP, SDP],
+    "PRBS and our defaults": ["PRBS", "SOCP", "SDP", "Lookahead"],
+}
 
 # What the paper prints, by study, target and policy: the median, and successes in 100 trials by k.
 PRINTED = {
