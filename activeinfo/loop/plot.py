@@ -1,6 +1,6 @@
 """The plot of a history."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,9 @@ from matplotlib.ticker import MaxNLocator
 if TYPE_CHECKING:
     from activeinfo.loop.history import History
 
+# An index that starts this many times further out than it ends would flatten all later steps.
+LOGARITHMIC_SPAN = 100
+
 
 def plot_history(history: "History", ax: Axes | None, label: str) -> Axes:
     if ax is None:
@@ -16,46 +19,48 @@ def plot_history(history: "History", ax: Axes | None, label: str) -> Axes:
 
         ax = pyplot.subplots(layout="constrained")[1]
     rho = np.where(np.isfinite(history.rho), history.rho, np.nan)
-    (line,) = ax.plot(rho, "o-", markersize=4, label=label)
+    (line,) = ax.plot(rho, "o-", markersize=4 if len(rho) < 100 else 0, label=label)
     color = line.get_color()
 
-    def mark(steps: list[int], values: list[float], name: str, **style: object) -> None:
-        if steps:
-            known = name in ax.get_legend_handles_labels()[1]
-            ax.plot(
-                steps, values, linestyle="none", label=None if known else name, **({"color": color} | style)
-            )  # type: ignore[arg-type]
-
-    for guaranteed, name, fill in (
-        (True, "floor, guaranteed", color),
-        (False, "floor, not guaranteed", "none"),
-    ):
+    for guaranteed, name in ((True, "floor, guaranteed"), (False, "floor, not guaranteed")):
         floors = {
-            s.step: s.floor
-            for s in history
-            if s.floor is not None and s.floor > -np.inf and s.guaranteed == guaranteed
+            step.step: step.floor
+            for step in history
+            if step.floor is not None and step.floor > -np.inf and step.guaranteed == guaranteed
         }
-        mark(list(floors), list(floors.values()), name, marker="^", markerfacecolor=fill)
-    withdrawn = [step.step for step in history if step.withdrawn]
-    mark(withdrawn, list(rho[withdrawn]), "withdrawn", marker="x", markersize=9, color="crimson")
-    infeasible = np.flatnonzero(np.isnan(rho)).tolist()
-    mark(
-        infeasible,
-        [0.02] * len(infeasible),
+        _mark(ax, floors, name, marker="^", color=color, markerfacecolor=color if guaranteed else "none")
+    withdrawn = {step.step: rho[step.step] for step in history if step.withdrawn}
+    _mark(ax, withdrawn, "withdrawn", marker="x", markersize=9, color="crimson")
+    at_the_foot = dict.fromkeys(np.flatnonzero(np.isnan(rho)).tolist(), 0.025)
+    _mark(
+        ax,
+        at_the_foot,
         "no feasible level",
-        marker="v",
+        marker="1",
+        markersize=9,
+        color=color,
         transform=ax.get_xaxis_transform(),
     )
-    if (
-        history.target is not None
-        and np.isfinite(history.target)
-        and "target" not in ax.get_legend_handles_labels()[1]
-    ):
+
+    if history.target is not None and np.isfinite(history.target) and not _in_legend(ax, "target"):
         ax.axhline(history.target, color="0.4", linestyle="--", linewidth=1, label="target")
     if history.bound_is_estimated:
         ax.set_title("rests on an estimated noise bound", loc="right", fontsize="small")
+    known = rho[np.isfinite(rho)]
+    if len(known) and known.max() <= -1 and known.min() < LOGARITHMIC_SPAN * known.max():
+        ax.set_yscale("symlog", linthresh=1.0)
     ax.set(xlabel="samples added", ylabel="index ρ")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(alpha=0.3)
     ax.legend()
     return ax
+
+
+def _mark(ax: Axes, points: dict[int, float], name: str, **style: Any) -> None:
+    if points:
+        label = None if _in_legend(ax, name) else name
+        ax.plot(list(points), list(points.values()), linestyle="none", label=label, **style)
+
+
+def _in_legend(ax: Axes, name: str) -> bool:
+    return name in ax.get_legend_handles_labels()[1]
