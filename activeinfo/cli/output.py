@@ -8,9 +8,13 @@ from typing import Any
 import click
 import numpy as np
 
+from activeinfo._arrays import Array
 from activeinfo.certificates.result import Certification
+from activeinfo.io.signals import FEEDBACK_SIGN, Signals
 
-FEEDBACK_SIGN = "u = K x (python-control and MATLAB use u = -K x)"
+NOT_INFORMATIVE = 1
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
 def strict(value: Any) -> Any:
@@ -48,5 +52,27 @@ def print_result(result: Certification) -> None:
     click.echo(f"rho = {result.rho:.4g}")
     if result.gain is not None:
         click.echo(f"gain K, for {FEEDBACK_SIGN}:")
-        for row in result.gain:
-            click.echo("  " + " ".join(f"{value:>17.10g}" for value in row))
+        _print_matrix(result.gain)
+    elif result.storage is not None:
+        click.echo("storage matrix M, for the storage function x' M x:")
+        _print_matrix(result.storage)
+
+
+def print_signals(signals: Signals) -> None:
+    """Say what x and u stand for, since a gain is of no use without that."""
+    for letter, names, offsets in (
+        ("x", signals.state_names, signals.state_offset),
+        ("u", signals.input_names, signals.input_offset),
+    ):
+        parts = (
+            name + f" {'-' if offset > 0 else '+'} {abs(offset):.10g}" * bool(offset)
+            for name, offset in zip(names, offsets, strict=True)
+        )
+        click.echo(f"{letter} = ({', '.join(parts)})")
+    if signals.period is not None:
+        click.echo(f"sampling period: {signals.period:.4g} s")
+
+
+def _print_matrix(matrix: Array) -> None:
+    for row in matrix:
+        click.echo("  " + " ".join(f"{value:>17.10g}" for value in row))
