@@ -1,6 +1,7 @@
 """What `OnlineDesigner.run` drives: any object that steps a plant, and a simulated linear one."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -22,7 +23,11 @@ from activeinfo.errors import InvalidInputError, StateError
 
 
 class Plant(Protocol):
-    """A rig or a simulator. A plain function will do, and so will a `step(x, u)` that takes the state."""
+    """A rig or a simulator.
+
+    A plain function will do, and so will a `step(x, u)` that takes the state, or a discrete-time
+    python-control `StateSpace`, which runs without noise.
+    """
 
     def step(self, u: Array) -> ArrayLike:
         """Apply `u` for one sampling period and return the measured state."""
@@ -102,6 +107,11 @@ class LinearPlant:
 
 def stepper(plant: Any, state: Array, m: int) -> Callable[[Array, Array], Any]:
     """`plant` as a function of the state and the input."""
+    # A python-control system can only exist once its package is loaded.
+    if isinstance(plant, getattr(sys.modules.get("control"), "InputOutputSystem", ())):
+        from activeinfo.interop import plant_from_system
+
+        plant = plant_from_system(plant)
     if isinstance(plant, LinearPlant):
         if plant.B.shape != (len(state), m):
             raise InvalidInputError(
