@@ -1,4 +1,4 @@
-"""The paper's formulas, typed in with numpy, fractions and cvxpy. None of the package's mathematics is used."""
+"""The paper's formulas in numpy, fractions and cvxpy, with none of the package's mathematics."""
 
 import dataclasses
 from fractions import Fraction

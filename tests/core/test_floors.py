@@ -73,7 +73,7 @@ def test_floor_holds_on_exact_data(name, policy):
     history = designer.run(problem.plant(), steps=2)
     assert history.stop_reason == "budget"
     assert all(step.informative for step in history)
-    assert [(step.floor, step.rho) for step in history if step.floor and step.floor > step.rho] == []
+    assert all(step.floor <= step.rho for step in history)
 
 
 def test_input_that_teaches_nothing_is_not_guaranteed():
