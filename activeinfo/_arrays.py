@@ -47,11 +47,19 @@ def as_vector(name: str, value: Any, size: int) -> Array:
 def as_matrix(name: str, value: Any, shape: tuple[int, int] | None = None) -> Array:
     """A matrix; a number or a flat array is one row."""
     array = np.atleast_2d(as_array(name, value))
-    if array.ndim != 2:
+    if array.ndim != 2 or not len(array):
         raise InvalidInputError(f"{name} must be a matrix, but has shape {array.shape}.")
     if shape is not None and array.shape != shape:
         hint = " Its transpose would fit." if array.shape[::-1] == shape else ""
         raise InvalidInputError(f"{name} must have shape {shape}, but has shape {array.shape}.{hint}")
+    return array
+
+
+def as_rows(name: str, value: Any, size: int) -> Array:
+    """One vector of `size` entries, or rows of them."""
+    array = as_array(name, value)
+    if array.shape[-1:] != (size,) or array.ndim > 2:
+        raise InvalidInputError(f"{name} must be rows of {size} numbers, but has shape {array.shape}.")
     return array
 
 
@@ -72,8 +80,8 @@ def as_count(name: str, value: Any, least: int = 0) -> int:
 
 
 def as_number(name: str, value: Any, *, least: float = -np.inf, positive: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
-        raise InvalidInputError(f"{name} must be a finite number, but got {value!r}.")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
+        raise InvalidInputError(f"{name} must be a finite number, but got {value!r:.60}.")
     number = float(value)
     if number < least or (positive and number <= 0):
         allowed = "positive" if positive else f"at least {least:g}"

@@ -2,7 +2,7 @@
 
     pip install "activeinfo[tclab]"
     python examples/tclab_experiment.py           # the simulated board, in seconds
-    python examples/tclab_experiment.py --board   # a real board on USB, in two to three hours
+    python examples/tclab_experiment.py --board   # a real board on USB, in about two hours
 
 No real board has been tried: everything here was checked on the simulator alone.
 """
@@ -26,8 +26,8 @@ WARM_UP = 1200.0
 BUDGET = 40
 
 # The error of a one-step prediction, in °C: two readings in steps of 0.32 °C, and the heaters' lag.
-# Heater 1 has twice the power. These are judgements, so they go in as an estimate.
-NOISE = np.array([1.2, 0.8])
+# These cover the simulator at full swing. A real board may differ, so they go in as an estimate.
+NOISE = np.array([2.0, 1.3])
 
 # The cost: 1 °C of error weighs as much as 20 % of heat.
 C = np.vstack([np.eye(2), np.zeros((2, 2))])

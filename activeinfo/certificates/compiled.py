@@ -65,7 +65,7 @@ class CompiledTask:
         point = np.zeros(self.count)
         point[[0, self.alpha, self.rho]] = 1.0, alpha, rho
         for name, reader in self.readers.items():
-            if name not in variables:
+            if not isinstance(variables, Mapping) or name not in variables:
                 raise InvalidInputError(f"variables lacks {name!r}; the task has {list(self.readers)}.")
             value = as_matrix(name, variables[name], reader.shape[1:])
             flat = reader.reshape(self.count, -1)

@@ -40,6 +40,10 @@ class Conditioned:
         self.noise_energy: Array = consistent.record.energy_bound + consistent._rounding
         self.typical = typical_point(task, consistent)
 
+    def typical_with(self, multipliers: int) -> Array:
+        """A guess for a weighted program."""
+        return np.concatenate([self.typical, np.full(multipliers, self.typical[self.task.alpha])])
+
     def rows(self, starts: Array, errors: Array | None = None) -> Array:
         """Samples that start from `w` (last axis) and miss the prediction by `errors`."""
         n = self.task.n
@@ -72,6 +76,12 @@ class Conditioned:
             magnitudes[self.task.alpha, self._corner] = np.abs(qmi)
         return attrs.evolve(self._free, coefficients=coefficients, magnitudes=magnitudes)
 
+    def with_more_noise(self, program: Program, share: float) -> Program:
+        """`program` with Δ larger by this share. Its points are points of `program` too."""
+        coefficients = program.coefficients.copy()
+        coefficients[self.task.alpha, self._corner[: self.task.n, : self.task.n]] -= share * self.noise_energy
+        return attrs.evolve(program, coefficients=coefficients)
+
     def weighted_program(self, qmis: Array, sizes: Array | None = None) -> Program:
         """Maximize ρ with a multiplier in `[0, α]` for each matrix of `qmis`. They follow ρ in the point."""
         *batch, groups = qmis.shape[:-2]
@@ -89,14 +99,18 @@ class Conditioned:
         program = Program(coefficients, self._free.sizes, objective, equalities, magnitudes)
         return program.with_rows(np.concatenate([own, unit(count + groups, self.task.alpha) - own]))
 
-    def headroom_program(self, program: Program, level: float, shares: Array | None = None) -> Program:
-        """Maximize the share `s` by which the noise energy could grow with ρ still above `level`.
+    def headroom_program(
+        self, program: Program, level: float, shares: Array | None = None, noise: Array | None = None
+    ) -> Program:
+        """Maximize the share `s` by which `noise` (by default Δ) could grow with ρ still above `level`.
 
         The point is `program`'s point times a scale, then that scale, then `s`. The scale makes the
         multipliers average 1 under `shares`. Unlike an index, `s` exists for poor data, cannot be
         raised by shrinking the variables to nothing, and at the threshold does not depend on units.
         """
         count, n = len(program.objective), self.task.n
+
+        noise = self.noise_energy if noise is None else noise
 
         def homogeneous(rows: Array, noise: Array) -> Array:
             result = np.zeros((*rows.shape[:-2], count + 2, rows.shape[-1]))
@@ -116,13 +130,11 @@ class Conditioned:
         if np.isfinite(level):
             rows.append(unit(count + 2, self.task.rho) - level * rows[0])
         return Program(
-            homogeneous(program.coefficients, -self.noise_energy),
+            homogeneous(program.coefficients, -noise),
             program.sizes,
             unit(count + 2, -1),
             equalities[::-1],
-            None
-            if program.magnitudes is None
-            else homogeneous(program.magnitudes, np.abs(self.noise_energy)),
+            None if program.magnitudes is None else homogeneous(program.magnitudes, np.abs(noise)),
         ).with_rows(np.array(rows))
 
 

@@ -44,63 +44,93 @@ def best_level(
     guess: Array | None = None,
     shares: Array | None = None,
 ) -> Level:
+    """`shares` weigh the multipliers of a weighted program, for its headroom."""
     if not lmi.consistent.full_rank:
         found = solve_verified(program, solver=solver, hand_over=False) if lmi.task.is_margin else None
         return _uninformative(lmi, program, threshold, found, None)
-
     if guess is None:
-        guess = np.r_[
-            lmi.typical, np.full(len(program.objective) - lmi.task.count, lmi.typical[lmi.task.alpha])
-        ]
+        guess = lmi.typical_with(len(program.objective) - lmi.task.count)
 
-    def proves(point: Array) -> bool:
-        return bool(point[lmi.task.rho] > threshold and verify(program, point, spread=lmi.task.spread(point)))
-
-    found = solve_verified(program, solver=solver, guess=guess, hand_over=False)
-    if found is not None and _clean(found) and proves(found.x):
+    search = _Search(lmi, program, threshold, solver)
+    found = search.solve(program, guess, hand_over=False)
+    if found is not None and _clean(found) and found.value > threshold:
         return Level(found.x, float(found.value), True, index=found)
 
     # The index is poor, trivial, unbounded or badly scaled. The headroom tells which.
     room = _headroom(lmi.headroom_program(program, threshold, shares), to_headroom(guess, lmi.task.alpha))
-    inside = from_headroom(room.x) if room is not None and room.value > 0 else None
-    if room is not None and inside is None and (found is None or found.value <= threshold):
+    if room is not None and room.value <= 0 and (found is None or found.value <= threshold):
         if lmi.task.is_margin and (found is None or not found.settled):
-            found = solve_verified(program, solver=solver, guess=guess if found is None else found.x) or found
+            found = search.solve(program, guess if found is None else found.x) or found
         return _uninformative(lmi, program, threshold, found, room)
-
-    def at(point: Array, solution: Solution | None, unbounded: bool = False) -> Level:
-        return Level(point, float(point[lmi.task.rho]), True, unbounded, solution, room)
+    inside = from_headroom(room.x) if room is not None and room.value > 0 else None
 
     if found is None or found.value < PRACTICALLY_INFINITE:
-        again = solve_verified(program, solver=solver, guess=guess if inside is None else inside)
-        found = again if found is None or (again is not None and _outranks(again, found)) else found
+        found = _higher(found, search.solve(program, guess if inside is None else inside))
     if inside is not None and (found is None or (found.value > 0 and not _clean(found))):
-        for cap in np.maximum(caps(lmi), 2 * inside[lmi.task.rho]):
-            if found is not None and found.value > PRACTICALLY_INFINITE:
-                point = inside + (found.x - inside) * (cap - inside[lmi.task.rho]) / found.value
-                if proves(point):
-                    return at(point, None, unbounded=True)
-            capped = program.with_rows((cap * unit(len(inside), 0) - program.objective)[None])
-            held = solve_verified(capped, solver=solver, guess=inside)
-            if held is not None and held.value > 0.99 * cap and proves(held.x):
-                return at(held.x, None, unbounded=True)
-            if held is not None and held.value <= 0.99 * cap and held.settled:
-                found = held if found is None or _outranks(held, found) else found
-                break
+        capped, found = search.under_caps(found, inside)
+        if capped is not None:
+            return Level(capped, float(capped[lmi.task.rho]), True, unbounded=True, room=room)
+    if room is not None and room.value > 1e3 and (found is None or not _clean(found)):
+        found = search.with_more_noise(found, guess, float(room.value))
 
-    if found is not None:
-        # Backing off towards the inside makes room for the rounding of an ill-conditioned gain.
-        for share in (0.0,) if inside is None else (0.0, 1e-6, 1e-3, 0.1):
-            point = found.x if inside is None else found.x + share * (inside - found.x)
-            if proves(point):
-                return at(point, found, unbounded=bool(found.value > PRACTICALLY_INFINITE))
-    if inside is not None and proves(inside):
-        return at(inside, None)
+    if found is not None and found.value > threshold:
+        return Level(found.x, float(found.value), True, bool(found.value > PRACTICALLY_INFINITE), found, room)
+    if inside is not None and search.proves(inside):
+        return Level(inside, float(inside[lmi.task.rho]), True, room=room)
     return _uninformative(lmi, program, threshold, found, room)
 
 
-def _outranks(first: Solution, second: Solution) -> bool:
-    return bool(first.value >= second.value - 1e-6 * abs(second.value))
+@attrs.frozen(eq=False)
+class _Search:
+    lmi: Conditioned
+    program: Program
+    threshold: float
+    solver: str | None
+
+    def proves(self, point: Array) -> bool:
+        return bool(point[self.lmi.task.rho] > self.threshold) and self._holds(point)
+
+    def solve(self, program: Program, guess: Array, *, hand_over: bool = True) -> Solution | None:
+        """Solve `program`, which may be stricter than the task's own. The answer is verified on the latter."""
+        return solve_verified(
+            program, solver=self.solver, guess=guess, hand_over=hand_over, holds=self._holds
+        )
+
+    def under_caps(self, found: Solution | None, inside: Array) -> tuple[Array | None, Solution | None]:
+        """A point at a cap, if the index goes that far; and the best solution short of one."""
+        rho = self.lmi.task.rho
+        for cap in np.maximum(caps(self.lmi), 2 * inside[rho]):
+            if found is not None and found.value > PRACTICALLY_INFINITE:
+                point = inside + (found.x - inside) * (cap - inside[rho]) / found.value
+                if self.proves(point):
+                    return point, found
+            below_cap = cap * unit(len(inside), 0) - self.program.objective
+            held = self.solve(self.program.with_rows(below_cap[None]), inside)
+            if held is not None and held.value > 0.99 * cap:
+                return held.x, found
+            if held is not None and held.settled:
+                return None, _higher(found, held)
+        return None, found
+
+    def with_more_noise(self, found: Solution | None, guess: Array, headroom: float) -> Solution | None:
+        """On very clean data α is all but free, and drifts until rounding wins. More noise pins it."""
+        for share in headroom * np.array([1e-2, 1e-4, 1e-6, 1e-8]):
+            scaled = guess.copy()
+            scaled[self.lmi.task.alpha] /= max(share, 1.0)
+            noisier = self.lmi.with_more_noise(self.program, share)
+            found = _higher(found, self.solve(noisier, scaled, hand_over=False))
+        return found
+
+    def _holds(self, point: Array) -> bool:
+        has_gain = point[self.lmi.task.rho] > self.threshold and np.isfinite(point).all()
+        return bool(verify(self.program, point, spread=self.lmi.task.spread(point) if has_gain else 0.0))
+
+
+def _higher(first: Solution | None, second: Solution | None) -> Solution | None:
+    """The second, unless the first is clearly higher."""
+    if first is None or second is None:
+        return first or second
+    return second if second.value >= first.value - 1e-6 * abs(first.value) else first
 
 
 def _clean(found: Solution) -> bool:

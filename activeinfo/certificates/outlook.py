@@ -18,14 +18,14 @@ FEW_TERMS = 24
 class Outlook:
     """A guide to steer by, and its value on predicted records. Nothing here is verified.
 
-    The guide is the task's own index where that gives a direction. Until the data certify, an index
-    is infeasible, trivially zero, or a negative margin that rises as the variables shrink. The guide
-    is then the headroom: the share by which the noise could grow with the target still met.
+    The guide is the task's own index once the data certify. Before that an index is infeasible,
+    trivially zero, or a negative margin that rises as the variables shrink. The guide is then the
+    largest factor β on the uncertainty `Q` at which the target is met, on a logarithmic scale.
 
     Attributes:
-        now: The guide's solution on today's record, or None if not even the headroom exists.
         base: The data matrix that predicted samples are added to.
-        goal: The value of the guide at which the experiment has arrived.
+        by_index: Whether the guide is the index.
+        now: The guide's solution on today's record, or None if no β is feasible either.
     """
 
     def __init__(
@@ -35,18 +35,27 @@ class Outlook:
         self.lmi, level = certification._evidence.lmi, certification._evidence.energy
         self.base = self.lmi.consistent._qmi
         self._certification, self._target = certification, target
-        self.level = certification.task.threshold
-        usable = level.index is not None and (level.informative or self.lmi.task.is_margin)
-        self.by_index = usable and (level.informative or prefer_index or level.room is None)
-        self.now = level.index if self.by_index else level.room
-        self.goal = 0.0
+        self._level = threshold = certification.task.threshold
+        has_index = level.index is not None and (level.informative or self.lmi.task.is_margin)
+        self.by_index = has_index and (level.informative or prefer_index or level.room is None)
+        self.now, self._knee = level.index if has_index else None, 0.1
+        if self.by_index or level.room is None:
+            return
+        # Aim at the target itself, unless even the best-fitting system misses it.
+        for aim in [threshold] if target is None or target <= threshold else [target, threshold]:
+            self._level = aim
+            found = self.solve(self.base)
+            if found.feasible:
+                self.now, self._knee = found, 0.3 * float(np.clip(abs(1 + found.value), 1e-6, 1))
+                return
+        self.by_index = has_index
+
+    @property
+    def goal(self) -> float:
+        """The value of the guide at which the experiment has arrived."""
         if self.by_index:
-            self.goal = np.inf if target is None else target
-        elif self.now is not None and target is not None and target > self.level:
-            # Aim at the target itself, unless even the best-fitting system misses it.
-            threshold, self.level = self.level, target
-            aimed = self.solve(self.lmi.consistent._qmi)
-            self.now, self.level = (aimed, target) if aimed.feasible else (self.now, threshold)
+            return np.inf if self._target is None else self._target
+        return float(np.arcsinh(1 / self._knee))
 
     @functools.cached_property
     def growth(self) -> Array:
@@ -58,46 +67,27 @@ class Outlook:
         assert bound is not None
         return bound * (1 - 1 / (len(bound) + 1))
 
-    def reweighted(self, rows: Array) -> "Outlook":
-        """For one multiplier a sample: the past counts as much as it would beside the samples `rows`.
-
-        A loose first block is then soon worth nothing, and the plan must stand on its own.
-        """
-        lmi, result, n = self.lmi, self._certification, self.lmi.task.n
-        assert result._evidence is not None and result._evidence.terms is not None
-        terms = result._evidence.terms
-        groups = np.eye(terms.count) if terms.count <= FEW_TERMS else np.ones((1, terms.count))
-        if terms.count > FEW_TERMS and result.weights is not None and result.informative:
-            groups = np.vstack([groups, result.weights / result.weights.max()])
-        rows = np.pad(rows[: rows.shape[1]], ((0, 0), (n, 0)))
-        planned = -rows.T @ rows
-        planned[:n, :n] += len(rows) * self.growth
-        qmis = np.array([*(terms.combined(group)[0] for group in groups), planned])
-        program, guess = lmi.weighted_program(qmis), np.r_[lmi.typical, [lmi.typical[lmi.task.alpha]] * len(qmis)]
-        outlook = copy.copy(self)
-        vars(outlook).pop("_guess", None)
-        if result.informative:
-            outlook.by_index, outlook.goal = True, np.inf if self._target is None else self._target
-        if not outlook.by_index:
-            shares = noise_shares(lmi, np.r_[np.tensordot(groups, terms.bounds, 1), [len(rows) * self.growth]])
-            program, guess = lmi.headroom_program(program, self.level, shares), to_headroom(guess, lmi.task.alpha)
-        found = solve_fast(program, guess=guess, tolerance=1e-3)
-        if not found.feasible:
-            return self
-        weights = found.x[lmi.task.count :][: len(qmis)]
-        outlook.base = np.tensordot(np.clip(weights[:-1] / weights[-1], 1e-4, 1), qmis[:-1], 1)
-        return outlook
-
-    def program(self, qmis: Array | None = None) -> Program:
-        program = self.lmi.index_program(qmis)
-        return program if self.by_index else self.lmi.headroom_program(program, self.level)
+    def program(self, qmis: Array) -> Program:
+        program, n = self.lmi.index_program(qmis), self.lmi.task.n
+        return (
+            program
+            if self.by_index
+            else self.lmi.headroom_program(program, self._level, noise=qmis[..., :n, :n])
+        )
 
     def solve(self, qmis: Array, tolerance: float = 1e-3) -> Solution:
-        return solve_fast(self.program(qmis), guess=self._guess, tolerance=tolerance)
+        guess = self.lmi.typical if self.by_index else to_headroom(self.lmi.typical, self.lmi.task.alpha)
+        return solve_fast(self.program(qmis), guess=guess, tolerance=tolerance)
 
-    def sensitivity(self, solution: Solution) -> Array:
-        """`Z` such that a sample `h` with bound `R` raises the guide by about `hᵀ Z h - tr(Z R)`."""
-        return solution.x[..., self.lmi.task.alpha, None, None] * self.lmi.data_dual(solution.dual)
+    def read(self, solution: Solution) -> tuple[Array, Array]:
+        """The guide, and `Z` such that a sample `h` with bound `R` raises it by about `hᵀ Z h - tr(Z R)`."""
+        slopes = solution.x[..., self.lmi.task.alpha, None, None] * self.lmi.data_dual(solution.dual)
+        if self.by_index:
+            return solution.value, slopes
+        # The inverse sine is a logarithm that also takes the negative β of a target far away.
+        factor, n = 1 + solution.value, self.lmi.task.n
+        slopes[..., :n, :n] *= factor[..., None, None]
+        return np.arcsinh(factor / self._knee), slopes / np.hypot(factor, self._knee)[..., None, None]
 
     def rollout(self, horizon: int) -> Array:
         """The predicted `w` at each step, as a map of `(1, u_0, u_1, ...)`: horizon by n + m by 1 + m horizon."""
@@ -119,8 +109,36 @@ class Outlook:
         points = np.column_stack([np.ones(count), plans.reshape(count, -1)])
         rows = self.lmi.rows(np.einsum("hpj,kj->khp", self.rollout(horizon), points))
         found = self.solve(self.lmi.extended(rows, horizon * self.growth), 1e-5)
-        return np.where(found.feasible, found.value, -np.inf)
+        return np.where(found.feasible, self.read(found)[0], -np.inf)
 
-    @functools.cached_property
-    def _guess(self) -> Array:
-        return self.lmi.typical if self.by_index else to_headroom(self.lmi.typical, self.lmi.task.alpha)
+    def reweighted(self, rows: Array) -> "Outlook":
+        """For one multiplier a sample: the past counts as much as it will once the plan `rows` arrives.
+
+        A loose first block is then soon worth nothing, and the plan must stand on its own.
+        """
+        lmi, result, n = self.lmi, self._certification, self.lmi.task.n
+        assert result._evidence is not None and result._evidence.terms is not None
+        terms = result._evidence.terms
+        groups = np.eye(terms.count) if terms.count <= FEW_TERMS else np.ones((1, terms.count))
+        if terms.count > FEW_TERMS and result.weights is not None and result.informative:
+            groups = np.vstack([groups, result.weights / result.weights.max()])
+        past = np.array([terms.combined(group)[0] for group in groups])
+        rows = np.pad(rows[: rows.shape[1]], ((0, 0), (n, 0)))
+        planned = -np.cumsum(rows[:, :, None] * rows[:, None, :], axis=0)
+        planned[:, :n, :n] += np.arange(1, len(rows) + 1)[:, None, None] * self.growth
+
+        outlook = copy.copy(self)
+        outlook.by_index, outlook._knee = self.by_index or result.informative, 0.1
+        program = lmi.weighted_program(np.array([[*past, qmi] for qmi in planned]))
+        guess, goal = lmi.typical_with(len(past) + 1), outlook.goal
+        if not outlook.by_index:
+            shares = noise_shares(lmi, np.r_[np.tensordot(groups, terms.bounds, 1), [self.growth]])
+            program = lmi.headroom_program(program, self._level, shares)
+            guess, goal = to_headroom(guess, lmi.task.alpha), 0.0
+        found = solve_fast(program, guess=guess, tolerance=1e-3)
+        if not found.feasible[-1]:
+            return self
+        arrivals = np.flatnonzero(found.feasible & (found.value >= goal))
+        weights = found.x[arrivals[0] if len(arrivals) else -1, lmi.task.count :][: len(past) + 1]
+        outlook.base = np.tensordot(np.clip(weights[:-1] / weights[-1], 1e-4, 1), past, 1)
+        return outlook

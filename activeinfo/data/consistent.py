@@ -156,7 +156,7 @@ class ConsistentSet:
         """Whether a sample starting from `w` would raise the rank."""
         rows = self.unexcited
         terms = np.abs(rows) @ (np.abs(w) + self._sizes[self.record.n :])
-        return bool((np.abs(rows @ w) > 100 * gram.RANK_TOLERANCE * terms).any())
+        return bool((np.abs(rows @ w) > 100 * gram.RANK_TOLERANCE * terms + gram.VANISHING).any())
 
     @functools.cached_property
     def _root(self) -> Array:

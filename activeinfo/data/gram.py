@@ -16,6 +16,8 @@ _to_decimal = np.frompyfunc(_DIGITS.create_decimal_from_float, 1, 1)
 
 # A row that the others explain to this relative accuracy holds nothing but rounding.
 RANK_TOLERANCE = 1e-14
+# A signal that stays below this counts as zero: its square would underflow on the way.
+VANISHING = 1e-60
 
 
 def precise(values: Array) -> Array:
@@ -77,7 +79,7 @@ def eliminate(gram: Array, bound: Array) -> Elimination:
     size, n = len(gram), len(bound)
     with decimal.localcontext(_DIGITS):
         work = np.concatenate([gram, precise(np.eye(size))], axis=1)
-        waiting = [row for row in range(n, size) if gram[row, row] > 0]
+        waiting = [row for row in range(n, size) if float(gram[row, row]) > VANISHING**2]
         open_rows = list(range(size))
         while waiting:
             pivot = max(waiting, key=lambda row: work[row, row] / gram[row, row])

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from activeinfo._arrays import Array, as_generator, as_vector, square_root, unit_vectors
+from activeinfo._arrays import Array, as_generator, as_rows, as_vector, square_root, unit_vectors
 from activeinfo.data.bounds import inverse_root
 
 
@@ -26,12 +26,12 @@ class NextStates:
 
     def support(self, directions: ArrayLike) -> Array:
         """The largest `g @ (x - center)` in the set, for each row `g`."""
-        rows = np.asarray(directions, dtype=float)
+        rows = as_rows("directions", directions, len(self.center))
         return np.linalg.norm(rows @ self._roots, axis=-1).sum(axis=0)
 
     def farthest(self, directions: ArrayLike) -> Array:
         """For each row `g`, the `x - center` at which `support` is reached."""
-        images = np.atleast_2d(np.asarray(directions, dtype=float)) @ self._roots
+        images = np.atleast_2d(as_rows("directions", directions, len(self.center))) @ self._roots
         images /= np.maximum(np.linalg.norm(images, axis=-1, keepdims=True), 1e-300)
         return (images @ self._roots.transpose(0, 2, 1)).sum(axis=0)
 

@@ -1,6 +1,7 @@
 """Measured samples with their noise bounds."""
 
 import threading
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from activeinfo._arrays import Array, as_array, as_number, as_vector, frozen
 from activeinfo.data import gram
 from activeinfo.data.bounds import EstimatedBound, Schedule, as_bound
-from activeinfo.errors import InvalidInputError, SizeLimitError
+from activeinfo.errors import ActiveInfoWarning, InvalidInputError, SizeLimitError
 
 Bound = ArrayLike | EstimatedBound
 
@@ -177,6 +178,11 @@ class DataRecord:
         u = _within_range("u", as_vector("u", u, self.m))
         x_next = _within_range("x_next", as_vector("x_next", x_next, self.n))
         record = self if sample_bound is None else self._rebound(sample_bound, once=True)
+        if self._schedule is None and record.sample_bound is not None:
+            # Nothing bounds the samples to come, so this one joins the block.
+            total = self.energy_bound + record.sample_bound
+            longer = record.extended(u, x_next)
+            return longer._bounded(None, frozen(total), longer.samples, longer.bound_is_estimated)
         bound = record.sample_bound
         if bound is None:
             raise InvalidInputError(
@@ -260,20 +266,36 @@ def _checked(states: Any, inputs: Any, which: str) -> tuple[Array, Array]:
     x, u = as_array("x" + which, states), np.atleast_2d(as_array("u" + which, inputs))
     x = x.reshape(-1, 1) if x.ndim < 2 and u.shape[-1] == 0 else np.atleast_2d(x)
     if x.ndim != 2 or u.ndim != 2 or not len(x) or not len(u) or x.shape[1] != u.shape[1] + 1:
-        hints = {
-            " The transposes would fit: time runs along the last axis.": x.shape[0] == u.shape[0] + 1,
-            " The transpose of x would fit.": x.shape[0] == u.shape[-1] + 1,
-            " The transpose of u would fit.": x.shape[-1] == u.shape[0] + 1,
-            " Drop the last input, whose next state was not measured.": x.shape[-1] == u.shape[-1],
-        }
+        # Each repair, with the samples that it would give: the likeliest gives the most.
+        hints = [
+            (
+                u.shape[0] * (x.shape[0] == u.shape[0] + 1),
+                " The transposes would fit: time runs along the last axis.",
+            ),
+            (u.shape[-1] * (x.shape[0] == u.shape[-1] + 1), " The transpose of x would fit."),
+            (u.shape[0] * (x.shape[-1] == u.shape[0] + 1), " The transpose of u would fit."),
+            (
+                u.shape[-1] * (x.shape[-1] == u.shape[-1]),
+                " Drop the last input, whose next state was not measured.",
+            ),
+            (u.shape[0] * (x.shape[0] == u.shape[0]), " Transpose both, and drop the last input."),
+            (0.5, ""),
+        ]
         raise InvalidInputError(
             f"x{which} must be n by T+1 and u m by T, but x has shape {x.shape} and u {u.shape}."
-            + next((hint for hint, fits in hints.items() if fits), "")
+            + max(hints)[1]
         )
     if len(x) + len(u) > MAX_SIGNALS:
         raise SizeLimitError(
             f"{len(x)} states and {len(u)} inputs are past the limit of {MAX_SIGNALS} signals in all."
             + " The transposes would fit: time runs along the last axis." * (len(x) == len(u) + 1)
+        )
+    if len(x) == len(u) + 1 and len(u) > 2 * x.shape[1] > 2:
+        warnings.warn(
+            f"x{which} was read as {len(x)} states over {x.shape[1]} times. If time runs down its rows, "
+            "pass the transposes of x and u.",
+            ActiveInfoWarning,
+            stacklevel=4,
         )
     return _within_range("x" + which, x), _within_range("u" + which, u)
 

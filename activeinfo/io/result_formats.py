@@ -66,7 +66,9 @@ def decode(content: bytes) -> dict[str, Any]:
     ):
         raise InvalidInputError("It is not a result from save_result or --export.")
     version = fields.get("version")
-    if not isinstance(version, int | float) or version != VERSION:
+    if not isinstance(version, int | float):
+        raise InvalidInputError(f"Its version must be a number, but is {version!r:.20}.")
+    if version != VERSION:
         raise InvalidInputError(
             f"It has format version {version!r:.20}, and this release reads version {VERSION}. "
             "Upgrade activeinfo."

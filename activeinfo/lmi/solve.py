@@ -1,5 +1,7 @@
 """Solving programs: the compiled kernel first, another solver when it fails or is asked for."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
@@ -87,20 +89,22 @@ def solve_verified(
     guess: Array | None = None,
     tolerance: float = TOLERANCE,
     hand_over: bool = True,
+    holds: Callable[[Array], bool] | None = None,
 ) -> Solution | None:
-    """The best point of one program that passes `verify`, or None.
+    """The best point of one program that passes `verify` (or the stricter `holds`), or None.
 
     The kernel runs first, again on the scale of its own answer if that was not clean, and then with
     wider back-offs if rounding ate the margin. Then CVXOPT takes over. A named `solver` runs alone.
     """
+    holds = holds or (lambda x: bool(verify(program, x).all()))
     best: Solution | None = None
     if solver is None:
-        for attempt, back_off in enumerate((1.0, 1.0, 1e2, 1e4)):
-            found = solve_fast(program, guess=guess, tolerance=tolerance * back_off)
+        for attempt, back_off in enumerate((1.0, 1.0, 1e2, 1e4, 1e6)):
+            found = solve_fast(program, guess=guess, tolerance=min(tolerance * back_off, 0.1))
             if not found.feasible.all():
                 if attempt > 0 or not hand_over:
                     break
-            elif verify(program, found.x).all():
+            elif holds(found.x):
                 if found.settled.all():
                     return _better(found, best)
                 best = _better(best, found)
@@ -110,7 +114,7 @@ def solve_verified(
                 guess = found.x
         if not hand_over:
             return best
-    found_elsewhere = _solve_elsewhere(program, solver or "cvxopt", guess if best is None else best.x)
+    found_elsewhere = _solve_elsewhere(program, solver or "cvxopt", guess if best is None else best.x, holds)
     return best if found_elsewhere is None else _better(best, found_elsewhere)
 
 
@@ -123,7 +127,9 @@ def _better(first: Solution | None, second: Solution | None) -> Solution:
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
-def _solve_elsewhere(program: Program, solver: str, guess: Array | None) -> Solution | None:
+def _solve_elsewhere(
+    program: Program, solver: str, guess: Array | None, holds: Callable[[Array], bool]
+) -> Solution | None:
     """Other solvers end on the boundary, so blend their optimum with a point solved for further in."""
 
     def run(size: Array | None, margin: float) -> Solution | None:
@@ -149,7 +155,7 @@ def _solve_elsewhere(program: Program, solver: str, guess: Array | None) -> Solu
             continue
         for share in (1e-4, 1e-3, 1e-2, 1e-1, 1.0):
             x = optimum.x + share * (inside.x - optimum.x)
-            if verify(program, x).all():
+            if holds(x):
                 value = x @ program.objective
                 return attrs.evolve(optimum, x=x, value=value, gap=np.abs(optimum.value - value))
     return None

@@ -5,21 +5,12 @@ import numpy as np
 
 from activeinfo._arrays import Array, frozen
 from activeinfo.certificates import search
+from activeinfo.certificates.base import Certificate
 from activeinfo.certificates.result import Certification
 from activeinfo.data.bounds import round_up
 from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.record import DataRecord
 from activeinfo.errors import NoiseBoundError
-
-
-@attrs.frozen(eq=False)
-class Contradiction:
-    """A sample that no consistent system explains. `before` is the record without it."""
-
-    before: DataRecord
-    input: Array
-    state: Array
-    error: NoiseBoundError
 
 
 def recertified(previous: Certification, record: DataRecord, solver: str | None) -> Certification:
@@ -49,37 +40,48 @@ def is_possible(consistent: ConsistentSet, u: Array, x_next: Array) -> bool:
     return not np.isfinite(consistent.sigma(u)) or consistent.next_states(u).contains(x_next)
 
 
-def contradiction(previous: Certification, u: Array, x_next: Array) -> Contradiction:
-    """Describe a contradicting sample, with the least factor on the bounds that would explain it."""
-    before = previous.record
+@attrs.frozen(eq=False)
+class Contradiction:
+    """`before` is the record up to the first sample that no consistent system explains."""
 
-    def fits(factor: float) -> bool:
-        scaled = before.with_scaled_bounds(factor)
-        try:
-            search.require_consistent(scaled.extended(u, x_next), previous.multipliers)
-            return is_possible(ConsistentSet(scaled), u, x_next)
-        except NoiseBoundError:
-            return False
+    before: DataRecord
+    error: NoiseBoundError
 
-    low, high = 1.0, 2.0
-    while high < 1e12 and not fits(high):
-        low, high = high, high * high
-    advice = "No multiple of the bounds explains it; start again from `designer.record.with_bounds(...)`."
-    if high < 1e12:
-        while high > 1.001 * low:
-            middle = np.sqrt(low * high)
-            low, high = (low, middle) if fits(middle) else (middle, high)
-        advice = f"To go on, widen the bounds by a factor of at least {round_up(high)} (widen_bounds)."
-    message = (
-        f"Sample {before.samples} (counted from 0) contradicts the noise bound: no linear system explains it "
-        f"together with the earlier ones. It is kept, and every certificate, floor and proof of safety is "
-        f"withdrawn. {advice}"
-    )
-    factor = float(high) if high < 1e12 else np.inf
-    return Contradiction(before, u, x_next, NoiseBoundError(message, factor, samples=[before.samples]))
+    @classmethod
+    def of(cls, before: DataRecord, record: DataRecord, multipliers: str) -> "Contradiction":
+        """With the least factor on the bounds that explains every sample of `record`."""
+        low, high = 1.0, 2.0
+        while high < 1e12 and not explains(before, record, multipliers, high):
+            low, high = high, high * high
+        advice = "No multiple of the bounds explains it; start again from `designer.record.with_bounds(...)`."
+        while 1.001 * low < high < 1e12:
+            middle = float(np.sqrt(low * high))
+            low, high = (low, middle) if explains(before, record, multipliers, middle) else (middle, high)
+            advice = f"To go on, widen the bounds by a factor of at least {round_up(high)} (widen_bounds)."
+        message = (
+            f"Sample {before.samples} (counted from 0) contradicts the noise bound: no linear system "
+            "explains it together with the earlier ones. It is kept, and every certificate, floor and "
+            f"proof of safety is withdrawn. {advice}"
+        )
+        return cls(
+            before, NoiseBoundError(message, high if high < 1e12 else np.inf, samples=[before.samples])
+        )
+
+    def voids(self, task: Certificate, record: DataRecord, multipliers: str) -> Certification:
+        return Certification(task=task, record=record, multipliers=multipliers, reason=str(self.error))
 
 
-def voided(previous: Certification, record: DataRecord, found: Contradiction) -> Certification:
-    return Certification(
-        task=previous.task, record=record, multipliers=previous.multipliers, reason=str(found.error)
-    )
+def explains(before: DataRecord, record: DataRecord, multipliers: str, factor: float) -> bool:
+    """Whether, with the bounds times `factor`, each sample after `before` was possible in its turn."""
+    past, scaled = before.with_scaled_bounds(factor), record.with_scaled_bounds(factor)
+    assert scaled._schedule is not None
+    try:
+        for t in range(before.samples, record.samples):
+            past = past.restarted(record.X[:, t]).with_sample_bound(scaled._schedule.at(t))
+            if not is_possible(ConsistentSet(past), record.U[:, t], record.Y[:, t]):
+                return False
+            past = past.extended(record.U[:, t], record.Y[:, t])
+        search.require_consistent(scaled, multipliers)
+    except NoiseBoundError:
+        return False
+    return True

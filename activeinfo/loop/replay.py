@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from activeinfo import registry, specs
-from activeinfo._arrays import Array, as_count, as_vector
+from activeinfo._arrays import as_count, as_vector
 from activeinfo.data.bounds import EstimatedBound
 from activeinfo.data.record import DataRecord
 from activeinfo.errors import ActiveInfoWarning, InvalidInputError
@@ -114,7 +114,7 @@ class _Replay:
     progress: Progress
     record: DataRecord
     searched: DataRecord
-    contradiction: tuple[DataRecord, Array, Array] | None = None
+    before_contradiction: DataRecord | None = None
 
     def apply(self, entry: Entry) -> None:
         progress, record = self.progress, self.record
@@ -123,9 +123,9 @@ class _Replay:
                 progress.pending = Proposal(**self._fields(Proposal, entry))
             case "tell":
                 step = Step(**self._fields(Step, entry))
-                first_contradiction = step.withdrawn and self.contradiction is None
+                first_contradiction = step.withdrawn and self.before_contradiction is None
                 if first_contradiction:
-                    self.contradiction = record, step.input, step.state
+                    self.before_contradiction = record
                 self._move(record.extended(step.input, step.state), entry["kept"])
                 progress.take(step, entry["same_rank"], first_contradiction)
             case "reset":
@@ -137,7 +137,7 @@ class _Replay:
                 progress.pending = None
             case "widen":
                 self._move(record.with_scaled_bounds(entry["factor"]), kept=False)
-                self.contradiction = None
+                self.before_contradiction = None
                 progress.withdraw()
             case "budget":
                 progress.budget = as_count("budget", entry["budget"])
@@ -147,8 +147,8 @@ class _Replay:
                 raise ValueError(f"there is no event {other!r}")
 
     def verdict(self, settings: Settings) -> Verdict:
-        if self.contradiction is not None:
-            return Verdict.contradicted(settings, *self.contradiction).on(self.record)
+        if self.before_contradiction is not None:
+            return Verdict.contradicted(settings, self.before_contradiction, self.record)
         verdict = Verdict.of(settings, self.searched)
         return verdict if self.searched is self.record else verdict.on(self.record)
 

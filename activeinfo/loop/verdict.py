@@ -25,11 +25,12 @@ class Verdict:
         return cls(result, settings.solver)
 
     @classmethod
-    def contradicted(cls, settings: Settings, before: DataRecord, u: Array, x: Array) -> "Verdict":
-        """The verdict on `before`, voided by the sample that came next."""
-        blank = Certification(task=settings.task, record=before, multipliers=settings.multipliers)
-        found = evidence.contradiction(blank, u, x)
-        return cls(evidence.voided(blank, before, found), settings.solver, found)
+    def contradicted(cls, settings: Settings, before: DataRecord, record: DataRecord) -> "Verdict":
+        """The void verdict on `record`, whose first sample after `before` broke the bound."""
+        blank = Certification(task=settings.task, record=record, multipliers=settings.multipliers)
+        return cls(
+            blank, settings.solver, evidence.Contradiction.of(before, record, settings.multipliers)
+        ).on(record)
 
     @property
     def consistent(self) -> ConsistentSet | None:
@@ -41,7 +42,7 @@ class Verdict:
         if self.contradiction is None:
             result = evidence.recertified(self.certification, record, self.solver)
         else:
-            result = evidence.voided(self.certification, record, self.contradiction)
+            result = self.contradiction.voids(self.certification.task, record, self.certification.multipliers)
         return attrs.evolve(self, certification=result)
 
     def with_sample(self, u: Array, x: Array) -> "Verdict":
@@ -51,15 +52,15 @@ class Verdict:
                 return self.on(record)
             except NoiseBoundError:
                 pass
-        found = self.contradiction or evidence.contradiction(self.certification, u, x)
+        before = self.certification.record if self.contradiction is None else self.contradiction.before
+        found = evidence.Contradiction.of(before, record, self.certification.multipliers)
         return attrs.evolve(self, contradiction=found).on(record)
 
     def widened(self, settings: Settings, factor: float) -> "Verdict":
-        if (found := self.contradiction) is not None:
-            before = ConsistentSet(found.before.with_scaled_bounds(factor))
-            if not evidence.is_possible(before, found.input, found.state):
-                raise found.error
-        return Verdict.of(settings, self.certification.record.with_scaled_bounds(factor))
+        found, record = self.contradiction, self.certification.record
+        if found is not None and not evidence.explains(found.before, record, settings.multipliers, factor):
+            raise found.error
+        return Verdict.of(settings, record.with_scaled_bounds(factor))
 
     def keeps_certificate_of(self, earlier: "Verdict") -> bool:
         """Whether the earlier certificate stands because the new search fell short of it."""

@@ -60,7 +60,7 @@ class StepContext:
         """A score for each plan (plans by m by steps, or plans by m for one step); larger is better.
 
         It is the task's index after the plan on the least-squares model or, until the data certify,
-        the noise headroom. It is a forecast, and promises nothing.
+        the logarithm of the uncertainty that the target could bear. It is a forecast, and promises nothing.
         """
         given = as_array("plans", plans)
         if given.ndim not in (2, 3) or given.shape[1] != self.record.m or not given.size:

@@ -20,7 +20,7 @@ class DOptimalPolicy(InputPolicy):
 def farthest_inputs(rows: Array, state: Array, region: InputRegion) -> tuple[Array, Array]:
     """Distinct local maxima of `|rows @ (state, u)|` over the region, the largest first, and their values."""
     offset, matrix = rows[:, : len(state)] @ state, rows[:, len(state) :]
-    shift, form = offset @ matrix + 1e-300, matrix.T @ matrix
+    shift, form = offset @ matrix, matrix.T @ matrix
 
     def ranked(points: Array) -> tuple[Array, Array]:
         values = np.linalg.norm(offset + points @ matrix.T, axis=1)

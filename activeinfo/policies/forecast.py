@@ -23,7 +23,8 @@ class Forecast:
         # For each solved record: the plane, the inverse model and the distance, as linear forms.
         self._forms = np.zeros((3, 0, 2 * self.today.size + 2))
         if outlook.now is not None and outlook.base is outlook.lmi.consistent._qmi:
-            self._learn(outlook.now.value[None], outlook.sensitivity(outlook.now)[None], self.today[None], np.zeros(1))
+            value, slopes = outlook.read(outlook.now)
+            self._learn(value[None], slopes[None], self.today[None], np.zeros(1))
 
     @property
     def weights(self) -> Array:
@@ -59,7 +60,9 @@ class Forecast:
         qmis[:, : self.n, : self.n] += steps[:, None, None] * self.outlook.growth
         found = self.outlook.solve(qmis)
         kept = found.feasible
-        self._learn(found.value[kept], self.outlook.sensitivity(found)[kept], grams[kept], steps[kept])
+        with np.errstate(over="ignore", invalid="ignore"):
+            values, slopes = self.outlook.read(found)
+        self._learn(values[kept], slopes[kept], grams[kept], steps[kept])
 
     def _learn(self, values: Array, sensitivities: Array, grams: Array, steps: Array) -> None:
         n, size, count = self.n, self.today.size, len(values)

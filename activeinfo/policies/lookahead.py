@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from activeinfo._arrays import Array, as_count
+from activeinfo.certificates.outlook import Outlook
 from activeinfo.errors import SizeLimitError
 from activeinfo.policies.base import Choice, InputPolicy, StepContext
 from activeinfo.policies.d_optimal import distinct, farthest_inputs
@@ -15,8 +16,8 @@ from activeinfo.policies.viability import viable_input
 MAX_HORIZON = 30
 STARTS = 16
 SOLVES_A_ROUND = 4
-# A forecast is trusted to this share of the spread among all forecasts.
-SOFTNESS = 0.1
+# A forecast is trusted to this share: of β, or for an index of the spread from the median to the best.
+SOFTNESS = 0.2
 NEARLY_EQUAL = 0.9
 
 
@@ -68,7 +69,7 @@ class LookaheadPolicy(InputPolicy):
 
         solved: dict[bytes, int] = {}
         for round_number in range(self.rounds + 1):
-            chances = _chances(forecast.values(excitations), outlook.goal)
+            chances = _chances(forecast.values(excitations), outlook)
             scores = chances.sum(axis=1)
             order = np.argsort(-scores, kind="stable")
             if round_number == self.rounds or context.out_of_time():
@@ -83,17 +84,20 @@ class LookaheadPolicy(InputPolicy):
                 excitations = np.concatenate([excitations, forecast.excitations(planner.rows(more))])
         if not len(forecast.slopes):
             return greedy[:1]
-        if solved and not planner.exhaustive:  # Among many plans, the best unsolved one is a forecast's error.
+        if (
+            solved and not planner.exhaustive
+        ):  # Among many plans, the best unsolved one is a forecast's error.
             order = order[np.isin(order, list(solved.values()))]
         order = order[scores[order] >= NEARLY_EQUAL * scores[order[0]]]
         return plans[order, 0][distinct(plans[order, 0], context.inputs._radii, 3)]
 
 
-def _chances(values: Array, goal: float) -> Array:
+def _chances(values: Array, outlook: Outlook) -> Array:
     """For each plan and step, a smooth stand-in for the chance of having arrived by then."""
-    width = SOFTNESS * max(float(np.ptp(values)), 1e-300)
+    spread = max(values.max() - np.median(values), 1e-12 * np.abs(values).max(), 1e-200)
+    width = SOFTNESS * (spread if outlook.by_index else 1.0)
     # A goal out of sight is moved to just beyond the best forecast, which keeps the ranking.
-    distance = np.minimum((values - min(goal, values.max() + 3 * width)) / width, 20)
+    distance = np.clip((values - min(outlook.goal, values.max() + 3 * width)) / width, -100, 20)
     return np.maximum.accumulate(1 / (1 + np.exp(-distance)), axis=1)
 
 

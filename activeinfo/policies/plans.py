@@ -50,7 +50,7 @@ class Planner:
         for _ in range(4):
             pairs = plans.reshape(-1, 2, self.horizon * self.m).transpose(1, 0, 2)
             slopes = (forms[:, :1] + pairs @ forms[:, 1:]).transpose(1, 0, 2)
-            plans = self._extreme(slopes.reshape(plans.shape) + 1e-300)
+            plans = self._extreme(slopes.reshape(plans.shape))
         return plans
 
     def continued(self, firsts: Array, weights: Array | None) -> Array:

@@ -12,6 +12,7 @@ from activeinfo.lmi.program import Program, cone_block, pack, unit
 from activeinfo.lmi.solve import solve_fast
 from activeinfo.policies.base import Choice, InputPolicy, StepContext
 from activeinfo.policies.d_optimal import DOptimalPolicy, distinct
+from activeinfo.policies.plans import Planner
 from activeinfo.sets.region import InputRegion
 
 
@@ -35,7 +36,7 @@ class SocpPolicy(InputPolicy):
     )
 
     def propose(self, context: StepContext) -> Choice:
-        outlook = Outlook(context.certification, context.target, prefer_index=self.rule == "paper")
+        outlook = Outlook(context.certification, context.target, prefer_index=True)
         if outlook.now is None:
             choice = DOptimalPolicy().propose(context)
             return attrs.evolve(choice, fallback=True, note="No certificate gives a direction yet.")
@@ -50,7 +51,10 @@ class SocpPolicy(InputPolicy):
         inputs = inputs[distinct(inputs, context.inputs._radii, 8)]
         if len(inputs) == 1 or context.out_of_time():
             return Choice(inputs[0])
-        return Choice(inputs[outlook.predict(inputs[:, None]).argmax()])
+        # One step alone is a short-sighted judge, so a rival must not lose at the second.
+        first = context._outlook.predict(inputs[:, None])
+        second = context._outlook.predict(Planner(context, 2).continued(inputs, None))
+        return Choice(inputs[np.where(second >= second[0], first, -np.inf).argmax()])
 
 
 def weakest_directions(outlook: Outlook) -> Array:
@@ -68,7 +72,7 @@ def paper_direction(outlook: Outlook, tolerance: float) -> Array:
     """The paper's rule. The small eigenvalues of `C` come from its inverse, which stays accurate."""
     lmi = outlook.lmi
     assert outlook.now is not None
-    block = (outlook.now.x @ outlook.program().coefficients)[: lmi.size**2].reshape(lmi.size, -1)
+    block = (outlook.now.x @ outlook.program(outlook.base).coefficients)[: lmi.size**2].reshape(lmi.size, -1)
     scaled, scale = unit_diagonal(block)
     values, vectors = np.linalg.eigh(scaled)
     whiten = (vectors / np.sqrt(np.maximum(values, 1e-16))).T / scale

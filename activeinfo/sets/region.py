@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from activeinfo._arrays import EPS, Array, as_generator, as_vector, frozen, unit_vectors
+from activeinfo._arrays import EPS, Array, as_generator, as_rows, as_vector, frozen, unit_vectors
 from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.next_states import NextStates
 from activeinfo.errors import InvalidInputError
@@ -49,11 +49,7 @@ class InputRegion:
 
     def extreme(self, directions: ArrayLike) -> Array:
         """The point that maximizes `g @ u`, for one direction `g` or for each row."""
-        given = np.asarray(directions, dtype=float)
-        if given.shape[-1:] != (self.m,) or not np.isfinite(given).all():
-            raise InvalidInputError(
-                f"directions must be rows of {self.m} finite numbers, but got {given!r:.80}."
-            )
+        given = as_rows("directions", directions, self.m)
         if not self._outline_is_rough:
             return self._near_extreme(given)
         rows = given.reshape(-1, self.m)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from activeinfo._arrays import Array, as_array, as_matrix, as_number, as_symmetric, unit_diagonal
+from activeinfo._arrays import Array, as_array, as_count, as_matrix, as_number, as_symmetric, unit_diagonal
 from activeinfo.errors import InvalidInputError, SizeLimitError
 from activeinfo.sets.constraints import Constraints
 from activeinfo.sets.region import InputRegion
@@ -31,7 +31,7 @@ class InputSet(abc.ABC):
 
     def region(self, m: int) -> InputRegion:
         """The set in `m` dimensions, as policies see it. It must be bounded and not empty."""
-        return InputRegion._bounded(self._constraints(m))
+        return InputRegion._bounded(self._constraints(as_count("m", m, 1)))
 
     def __and__(self, other: "InputSet") -> "Intersection":
         if not isinstance(other, InputSet):
@@ -93,7 +93,7 @@ class Ellipsoid(InputSet):
     shape: Array = attrs.field(converter=lambda value: as_array("Ellipsoid shape", value))
 
     def __attrs_post_init__(self) -> None:
-        self._constraints(max(self.center.size, len(np.atleast_1d(self.shape))))
+        self._constraints(max(self.center.size, len(np.atleast_1d(self.shape)), 1))
 
     def _constraints(self, size: int) -> Constraints:
         shape = (
