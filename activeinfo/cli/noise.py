@@ -18,7 +18,7 @@ from activeinfo.noise import advise_noise_bound
 def noise_command(path: str, log_options: LogOptions, question: Question, as_json: bool) -> None:
     """Find which noise bounds fit a log, and estimate one.
 
-    By default, sample bounds are tried with per_sample multipliers on up to 1,000 samples.
+    By default, sample bounds are tried with per_sample multipliers on up to 300 samples.
     """
     task = question.task()
     log = question.read(path, log_options)

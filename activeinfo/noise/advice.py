@@ -18,7 +18,7 @@ from activeinfo.io.logs import Log
 from activeinfo.io.signals import Signals
 from activeinfo.noise.residuals import Residuals, rounded_up
 
-MAX_SAMPLES_PER_SAMPLE = 1000
+MAX_SAMPLES_PER_SAMPLE = 300
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -87,7 +87,7 @@ def advise_noise_bound(
         task: The control task, or its name.
         record: A log, or a record. The record's own bounds are ignored, so make it with `sample_bound=0`.
         multipliers: For the sample bounds, as in `Certificate.certify`. By default "per_sample" up to
-            1,000 samples, and past that "energy", which is far quicker.
+            300 samples, and past that "energy", which is far quicker.
         gain: A gain to certify, instead of designing one.
         solver: As for `Certificate.certify`.
     """
