@@ -28,9 +28,11 @@ from activeinfo.errors import (
 )
 from activeinfo.examples import Example, load_example
 from activeinfo.io.logs import Log, read_log
+from activeinfo.io.results import load_result, save_result
 from activeinfo.loop.designer import OnlineDesigner
 from activeinfo.loop.history import History, Step
 from activeinfo.loop.proposal import Proposal
+from activeinfo.noise import NoiseAdvice, advise_noise_bound
 from activeinfo.plants import LinearPlant, Plant
 from activeinfo.policies.base import Choice, InputPolicy, StepContext
 from activeinfo.policies.d_optimal import DOptimalPolicy
@@ -39,25 +41,9 @@ from activeinfo.policies.random import PrbsPolicy, RandomPolicy
 from activeinfo.policies.sdp import SdpPolicy
 from activeinfo.policies.socp import SocpPolicy
 from activeinfo.registry import Plugin, list_plugins, make_cover, make_policy, make_task
+from activeinfo.report import write_report
 from activeinfo.sets.region import InputRegion
 from activeinfo.sets.shapes import Ball, Box, Ellipsoid, InputSet, Intersection, Polytope
-
-_LAZY = {
-    "NoiseAdvice": "noise",
-    "advise_noise_bound": "noise",
-    "save_result": "io.results",
-    "load_result": "io.results",
-    "write_report": "report",
-}
-
-
-def __getattr__(name: str) -> object:
-    import importlib
-
-    if name not in _LAZY:
-        raise AttributeError(f"module 'activeinfo' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"activeinfo.{_LAZY[name]}"), name)
-
 
 __version__ = _metadata.version("activeinfo")
 
@@ -94,6 +80,7 @@ __all__ = [
     "MultiplicativeFragility",
     "NextStates",
     "NoSafeInputError",
+    "NoiseAdvice",
     "NoiseBoundError",
     "OnlineDesigner",
     "Plant",
@@ -113,10 +100,14 @@ __all__ = [
     "StepContext",
     "System",
     "Variables",
+    "advise_noise_bound",
     "list_plugins",
     "load_example",
+    "load_result",
     "make_cover",
     "make_policy",
     "make_task",
     "read_log",
+    "save_result",
+    "write_report",
 ]

@@ -1,7 +1,7 @@
 """Turning what a caller passes into checked, read-only arrays and numbers."""
 
 import numbers
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,7 +80,11 @@ def as_count(name: str, value: Any, least: int = 0) -> int:
 
 
 def as_number(name: str, value: Any, *, least: float = -np.inf, positive: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not -1e308 < cast(float, value) < 1e308
+    ):
         raise InvalidInputError(f"{name} must be a finite number, but got {value!r:.60}.")
     number = float(value)
     if number < least or (positive and number <= 0):

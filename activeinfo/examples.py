@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from activeinfo._arrays import Array, as_array, as_choice
 from activeinfo.certificates.base import Certificate
@@ -13,6 +14,10 @@ from activeinfo.plants import LinearPlant
 from activeinfo.sets.shapes import Ball, InputSet
 
 EXAMPLES = ("stabilization", "h2", "dissipativity", "three-state")
+
+
+def _matrix(value: ArrayLike) -> Array:
+    return as_array("A plant matrix", value)
 
 
 @attrs.frozen(eq=False)
@@ -38,8 +43,8 @@ class Example:
     inputs: InputSet
     target: float
     regions: int
-    A: Array = attrs.field(converter=lambda value: as_array("A", value))
-    B: Array = attrs.field(converter=lambda value: as_array("B", value))
+    A: Array = attrs.field(converter=_matrix)
+    B: Array = attrs.field(converter=_matrix)
     noise: float
     distribution: str
 

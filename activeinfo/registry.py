@@ -165,7 +165,5 @@ def _load(kind: str, entry: metadata.EntryPoint) -> type:
     if not (isinstance(found, type) and issubclass(found, base)):
         raise PluginError(f"{who} is not a subclass of {base.__name__}.")
     if inspect.isabstract(found):
-        raise PluginError(
-            f"{who} does not define {', '.join(sorted(getattr(found, '__abstractmethods__')))}."
-        )  # noqa: B009
+        raise PluginError(f"{who} does not define {', '.join(sorted(vars(found)['__abstractmethods__']))}.")
     return found

@@ -74,15 +74,24 @@ class CompiledTask:
                 return None
         return point
 
-    def spread(self, point: Array) -> Array:
-        """For `verify`: the gain is rounded, so it proves the task for `gain @ P` and not for `L`."""
-        spread = np.zeros(len(point))
-        if self.feedback is not None:
-            L, P = (np.einsum("k,kij->ij", point[: self.count], part) for part in self.feedback)
+    def spread(self, points: Array, rho: Array) -> Array:
+        """For `verify`: the gain is rounded, so it proves the task for `gain @ P` and not for `L`.
+
+        The points start with `(1, ϑ)`. A negative margin has no gain, and needs no room.
+        """
+        spread = np.zeros(points.shape)
+        wanted = np.isfinite(points).all(axis=-1) & ((rho > 0) | (not self.is_margin))
+        if self.feedback is not None and wanted.any():
+            own = points[wanted][:, : self.alpha]
+            by_L, by_P = (part[: self.alpha].reshape(self.alpha, -1) for part in self.feedback)
+            L, P = (own @ by_L).reshape(-1, self.m, self.n), (own @ by_P).reshape(-1, self.n, self.n)
             scaled, scale = unit_diagonal(P)
-            gain = np.linalg.lstsq(scaled.T, (L / scale).T, rcond=0)[0].T / scale
-            spread[: self.count] = np.einsum(
-                "kij,ij->k", np.abs(self.feedback[0]), np.abs(gain) @ np.abs(P) / 16
+            try:
+                gain = (L / scale[:, None]) @ np.linalg.inv(scaled) / scale[:, None]
+            except np.linalg.LinAlgError:
+                gain = (L / scale[:, None]) @ np.linalg.pinv(scaled, rcond=0) / scale[:, None]
+            spread[wanted, : self.alpha] = (
+                (np.abs(gain) @ np.abs(P)).reshape(len(own), -1) @ np.abs(by_L).T / 16
             )
         return spread
 

@@ -12,6 +12,7 @@ from activeinfo.certificates.compiled import CompiledTask
 from activeinfo.certificates.sizes import typical_point
 from activeinfo.data.consistent import ConsistentSet
 from activeinfo.lmi.program import Program, unit
+from activeinfo.lmi.verify import verify
 
 
 class Conditioned:
@@ -39,6 +40,11 @@ class Conditioned:
         self._corner = np.arange(self.size**2).reshape(self.size, -1)[: self.data_size, : self.data_size]
         self.noise_energy: Array = consistent.record.energy_bound + consistent._rounding
         self.typical = typical_point(task, consistent)
+
+    def holds(self, program: Program, points: Array, rho: int | None = None) -> Array:
+        """`verify`, with room for the rounding of the gain. `rho` is its place, if not the usual one."""
+        levels = points[..., self.task.rho if rho is None else rho]
+        return verify(program, points, spread=self.task.spread(points, levels))
 
     def typical_with(self, multipliers: int) -> Array:
         """A guess for a weighted program."""

@@ -6,11 +6,16 @@ from typing import Any
 import attrs
 import numpy as np
 import picos
+from numpy.typing import ArrayLike
 
 from activeinfo._arrays import Array, as_symmetric, unit_diagonal
 from activeinfo.certificates.base import Variables
 from activeinfo.certificates.output import OutputTask
 from activeinfo.errors import InvalidInputError
+
+
+def _supply(value: ArrayLike) -> Array:
+    return as_symmetric("S", value)
 
 
 @attrs.frozen(eq=False)
@@ -21,7 +26,7 @@ class Dissipativity(OutputTask):
     output. ρ is the margin of the inequality. The result has `storage`, which is `Q⁻¹`, and no gain.
     """
 
-    S: Array = attrs.field(converter=lambda value: as_symmetric("S", value))
+    S: Array = attrs.field(converter=_supply)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

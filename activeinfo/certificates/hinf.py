@@ -22,7 +22,11 @@ class HInfinityControl(OutputTask):
     bounded real lemma itself: it certifies the same data, at a γ that is never larger.
     """
 
-    tight: bool = attrs.field(default=False, kw_only=True, converter=lambda value: as_flag("tight", value))
+    tight: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        as_flag("tight", self.tight)
 
     def variables(self, n: int, m: int) -> Mapping[str, Any]:
         return {"Y": picos.SymmetricVariable("Y", n), "L": picos.RealVariable("L", (m, n))}

@@ -70,8 +70,10 @@ def best_level(
         capped, found = search.under_caps(found, inside)
         if capped is not None:
             return Level(capped, float(capped[lmi.task.rho]), True, unbounded=True, room=room)
-    if room is not None and room.value > 1e3 and (found is None or not _clean(found)):
-        found = search.with_more_noise(found, guess, float(room.value))
+    if found is None or not _clean(found):
+        found = search.with_more_noise(
+            found, guess, _signal_to_noise(lmi) if room is None else float(room.value)
+        )
 
     if found is not None and found.value > threshold:
         return Level(found.x, float(found.value), True, bool(found.value > PRACTICALLY_INFINITE), found, room)
@@ -114,16 +116,21 @@ class _Search:
 
     def with_more_noise(self, found: Solution | None, guess: Array, headroom: float) -> Solution | None:
         """On very clean data α is all but free, and drifts until rounding wins. More noise pins it."""
-        for share in headroom * np.array([1e-2, 1e-4, 1e-6, 1e-8]):
+        shares = headroom * 100.0 ** -np.arange(1, 7)
+        for share in shares[shares > 1]:
             scaled = guess.copy()
-            scaled[self.lmi.task.alpha] /= max(share, 1.0)
+            scaled[self.lmi.task.alpha] /= share
             noisier = self.lmi.with_more_noise(self.program, share)
             found = _higher(found, self.solve(noisier, scaled, hand_over=False))
         return found
 
     def _holds(self, point: Array) -> bool:
-        has_gain = point[self.lmi.task.rho] > self.threshold and np.isfinite(point).all()
-        return bool(verify(self.program, point, spread=self.lmi.task.spread(point) if has_gain else 0.0))
+        return bool(self.lmi.holds(self.program, point))
+
+
+def _signal_to_noise(lmi: Conditioned) -> float:
+    n = lmi.task.n
+    return float((lmi.consistent._sizes[:n] ** 2 / (np.diag(lmi.noise_energy) + 1e-200)).min())
 
 
 def _higher(first: Solution | None, second: Solution | None) -> Solution | None:

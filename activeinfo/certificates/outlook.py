@@ -63,8 +63,7 @@ class Outlook:
 
         Noise spread over its bound uses between 1 / (n + 2) and 1 / n of it in each direction.
         """
-        bound = self.lmi.consistent.record.sample_bound
-        assert bound is not None
+        bound = self.lmi.consistent._noise
         return bound * (1 - 1 / (len(bound) + 1))
 
     def program(self, qmis: Array) -> Program:

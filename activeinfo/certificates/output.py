@@ -5,16 +5,25 @@ from typing import Any
 import attrs
 import numpy as np
 import picos
+from numpy.typing import ArrayLike
 
 from activeinfo._arrays import Array, as_array, as_matrix
 from activeinfo.certificates.base import Certificate, Variables
 from activeinfo.errors import InvalidInputError
 
 
+def _output_matrix(value: ArrayLike) -> Array:
+    return as_matrix("C", value)
+
+
+def _feedthrough(value: ArrayLike) -> Array:
+    return as_array("D", value)
+
+
 @attrs.frozen(eq=False)
 class OutputTask(Certificate):
-    C: Array = attrs.field(converter=lambda value: as_matrix("C", value))
-    D: Array = attrs.field(converter=lambda value: as_array("D", value))
+    C: Array = attrs.field(converter=_output_matrix)
+    D: Array = attrs.field(converter=_feedthrough)
 
     def __attrs_post_init__(self) -> None:
         if self.D.ndim == 2 and len(self.D) != len(self.C):

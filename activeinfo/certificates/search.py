@@ -14,7 +14,6 @@ from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.per_sample import SampleTerms
 from activeinfo.data.record import DataRecord
 from activeinfo.errors import InvalidInputError
-from activeinfo.lmi.verify import verify
 
 if TYPE_CHECKING:
     from activeinfo.certificates.base import Certificate
@@ -27,7 +26,6 @@ class Evidence:
     lmi: Conditioned
     energy: Level
     terms: SampleTerms | None = None
-    weighted: Level | None = None
 
 
 def certify(
@@ -39,14 +37,33 @@ def certify(
     evidence = Evidence(lmi, energy)
     if multipliers == "per_sample":
         terms = SampleTerms(consistent)
-        terms.require_nonempty()
-        weighted = None
-        if terms.count > 1 and consistent.full_rank:
+        if terms.shown_nonempty() and terms.count > 1 and consistent.full_rank:
             weighted = best_weighted_level(lmi, terms, energy, task.threshold, solver)
             level = weighted if weighted.rho > energy.rho else energy
-        evidence = Evidence(lmi, energy, terms, weighted)
+        evidence = Evidence(lmi, energy, terms)
+    return _certification(task, evidence, level, multipliers, gain)
 
-    result = Certification(task=task, record=record, multipliers=multipliers, evidence=evidence)
+
+def raised(result: Certification, points: Array) -> Certification:
+    """`result` at the highest of these points that verifies, if that is higher."""
+    assert result._evidence is not None
+    lmi, threshold = result._evidence.lmi, result.task.threshold
+    passed = points[(points[:, -1] > result.rho) & lmi.holds(lmi.index_program(), points)]
+    if not len(passed):
+        return result
+    point = passed[passed[:, -1].argmax()]
+    rho = float(point[-1])
+    level = attrs.evolve(result._evidence.energy, point=point, rho=rho, informative=rho > threshold)
+    return _certification(
+        result.task, attrs.evolve(result._evidence, energy=level), level, result.multipliers
+    )
+
+
+def _certification(
+    task: "Certificate", evidence: Evidence, level: Level, multipliers: str, gain: Array | None = None
+) -> Certification:
+    lmi, energy, consistent = evidence.lmi, evidence.energy, evidence.lmi.consistent
+    result = Certification(task=task, record=consistent.record, multipliers=multipliers, evidence=evidence)
     if level.point is not None:
         result = attrs.evolve(
             result,
@@ -73,7 +90,7 @@ def certify(
 def require_consistent(record: DataRecord, multipliers: str) -> None:
     consistent = ConsistentSet(record)
     if multipliers == "per_sample":
-        SampleTerms(consistent).require_nonempty()
+        SampleTerms(consistent).shown_nonempty()
 
 
 def recheck(task: "Certificate", consistent: ConsistentSet, point: Array, weights: Array | None) -> bool:
@@ -82,9 +99,10 @@ def recheck(task: "Certificate", consistent: ConsistentSet, point: Array, weight
     if not (consistent.full_rank and point[-1] > task.threshold):
         return False
     if weights is None:
-        return bool(verify(lmi.index_program(), point, spread=lmi.task.spread(point)))
+        return bool(lmi.holds(lmi.index_program(), point))
     terms = SampleTerms(consistent)
-    terms.require_nonempty()
+    if not terms.shown_nonempty():
+        return False
     if len(weights) != terms.count:
         raise InvalidInputError(f"weights must have {terms.count} entries, but has {len(weights)}.")
     if not ((weights >= 0) & (weights <= point[lmi.task.alpha])).all():
@@ -92,7 +110,7 @@ def recheck(task: "Certificate", consistent: ConsistentSet, point: Array, weight
     qmi, size = terms.combined(weights)
     half = point[lmi.task.alpha] / 2
     program, point = lmi.weighted_program(qmi[None] / half, size[None] / half), np.r_[point, half]
-    return bool(verify(program, point, spread=lmi.task.spread(point)))
+    return bool(lmi.holds(program, point))
 
 
 def _reason(consistent: ConsistentSet, level: Level, multipliers: str, gain: Array | None) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from activeinfo._arrays import Array
 from activeinfo.certificates.compiled import CompiledTask
 from activeinfo.data.consistent import ConsistentSet
+from activeinfo.lmi.program import unpack
 
 
 def typical_point(task: CompiledTask, consistent: ConsistentSet) -> Array:
@@ -43,4 +44,20 @@ def typical_point(task: CompiledTask, consistent: ConsistentSet) -> Array:
         ).min()
     else:
         scale = 1.0
-    return np.where(known, point * scale, 1.0)
+    point *= scale
+    point[0] = known[0] = 1
+    return point if known.all() else _completed(task, point, known)
+
+
+def _completed(task: CompiledTask, point: Array, known: Array) -> Array:
+    """Size the variables that only `K` holds, such as H2's `Z`, by the terms that they must outweigh."""
+    for block in unpack(np.abs(task.side), task.side_sizes):
+        diagonals = np.diagonal(block, axis1=1, axis2=2)
+        if not diagonals[~known].any():
+            continue
+        terms = np.tensordot(point, block, 1)
+        own = np.diag(terms)
+        needed = own if len(own) == 1 else (terms[:, own > 0] ** 2 / own[own > 0]).max(axis=1, initial=0)
+        sizes = (needed / np.where(diagonals > 0, diagonals, np.inf)).max(axis=1)
+        point, known = np.where(known, point, sizes), known | (sizes > 0)
+    return np.where(known, point, 1.0)

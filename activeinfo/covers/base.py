@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from activeinfo._arrays import Array, as_array
 from activeinfo._component import Component
@@ -14,6 +15,14 @@ from activeinfo.data.next_states import NextStates
 from activeinfo.errors import InvalidInputError, PluginError, SizeLimitError
 
 MAX_REGIONS = 20_000
+
+
+def _centers(value: ArrayLike) -> Array:
+    return as_array("centers", value)
+
+
+def _shapes(value: ArrayLike) -> Array:
+    return as_array("shapes", value)
 
 
 @attrs.frozen(eq=False)
@@ -25,8 +34,8 @@ class Regions:
         shapes: Regions by n by n, each nonsingular.
     """
 
-    centers: Array = attrs.field(converter=lambda value: as_array("centers", value))
-    shapes: Array = attrs.field(converter=lambda value: as_array("shapes", value))
+    centers: Array = attrs.field(converter=_centers)
+    shapes: Array = attrs.field(converter=_shapes)
 
     def __attrs_post_init__(self) -> None:
         if self.centers.ndim != 2 or self.shapes.shape != (*self.centers.shape, self.centers.shape[1]):
@@ -60,7 +69,7 @@ class Cover(Component):
     def regions(self, next_states: NextStates) -> Regions:
         """Regions whose union holds `x - next_states.center` for every possible next state `x`."""
 
-    def _check_size(self, n: int) -> None:  # noqa: B027
+    def _check_size(self, n: int) -> None:
         """Refuse, before any sample is spent, a dimension that this cover cannot serve."""
 
     def _checked_regions(self, next_states: NextStates) -> Regions:

@@ -8,8 +8,7 @@ from activeinfo.certificates.conditioned import Conditioned, widen
 from activeinfo.certificates.levels import caps
 from activeinfo.data.next_states import NextStates
 from activeinfo.lmi.program import Program, pack, unit
-from activeinfo.lmi.solve import TOLERANCE, solve_fast, solve_verified
-from activeinfo.lmi.verify import verify
+from activeinfo.lmi.solve import TOLERANCE, Solution, solve_fast, solve_verified
 
 # The next index is itself reported a little below its optimum, so a floor stays further below.
 FLOOR_BACK_OFF = 20 * TOLERANCE
@@ -66,6 +65,17 @@ def with_side(lmi: Conditioned, main: Array, magnitudes: Array) -> Program:
     )
 
 
+def solve_region(
+    lmi: Conditioned, program: Program, guess: Array, tolerance: float, hand_over: bool = True
+) -> Solution | None:
+    """The slow and careful way, for a program from `with_side` whose fast answer did not verify."""
+
+    def holds(points: Array) -> bool:
+        return bool(lmi.holds(program, points, -1).all())
+
+    return solve_verified(program, guess=guess, tolerance=tolerance, hand_over=hand_over, holds=holds)
+
+
 class RegionFloors:
     """For the region `c + D z`, with `h` its sample at `c` and `B = J D`, maximize ρ subject to
 
@@ -78,6 +88,7 @@ class RegionFloors:
         self.lmi = lmi
         self.next_states: NextStates = lmi.consistent.next_states(u)
         self.batch = batch_size(lmi)
+        self.points: list[Array] = []
         self._row = lmi.rows(np.concatenate([lmi.consistent.record.state, u]))
 
     def levels(self, centers: Array, shapes: Array, enough: float = np.inf) -> tuple[Array, Array]:
@@ -90,15 +101,15 @@ class RegionFloors:
         ]
         wanted = enough + 10 * FLOOR_BACK_OFF * abs(enough) if np.isfinite(enough) else np.inf
         found = solve_fast(program, guess=guess, tolerance=1e-5, enough=wanted)
-        points, passed = found.x, found.feasible & verify(program, found.x)
+        points, passed = found.x, found.feasible & lmi.holds(program, found.x, -1)
         for member in np.flatnonzero(found.feasible & ~passed)[:2]:
-            again = solve_verified(program.select(member), guess=guess, tolerance=1e-4)
+            again = solve_region(lmi, program.select(member), guess, tolerance=1e-4)
             if again is not None:
                 points[member], passed[member] = again.x, True
-        with np.errstate(invalid="ignore", over="ignore"):
-            levels = np.where(
-                passed, backed_off(lmi, points[:, -1], np.delete(points, np.s_[-n - 4 : -2], 1)), -np.inf
-            )
+        points = np.delete(points[passed], np.s_[-n - 4 : -2], axis=1)
+        self.points.append(points)
+        levels = np.full(len(passed), -np.inf)
+        levels[passed] = backed_off(lmi, points[:, -1], points)
         size = program.sizes[0]
         return levels, found.dual[:, : size * size].reshape(-1, size, size)[:, :n, :n]
 
@@ -128,8 +139,12 @@ class RegionFloors:
         return with_side(lmi, main, magnitudes)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class ProvenFloor:
-    """A floor that this package verified. A policy cannot claim one by handing over a number."""
+    """A floor that this package verified. A policy cannot claim one by handing over a number.
+
+    Whatever state comes, one of `points`, each `(1, ϑ, α, ρ)`, certifies the next record at the floor.
+    """
 
     level: float
+    points: Array | None = None

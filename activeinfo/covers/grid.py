@@ -82,7 +82,7 @@ def _finest(next_states: NextStates, extent: Array, limit: int) -> tuple[Array, 
 def _reached_centers(next_states: NextStates, extent: Array, counts: Array) -> Array:
     """A box is dropped only when a plane is seen to part it from the set."""
     half = extent / counts
-    centers = (2 * np.indices(counts.astype(int)).reshape(len(extent), -1).T + 1) * half - extent
+    centers = (2 * np.indices(counts.astype(int).tolist()).reshape(len(extent), -1).T + 1) * half - extent
     axes = next_states._axes[0]
     metric = axes.T @ axes
     nearest = np.clip(0, centers - half, centers + half)

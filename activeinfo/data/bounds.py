@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from activeinfo._arrays import EPS, Array, as_array, as_symmetric, frozen, unit_diagonal
 from activeinfo.errors import InvalidInputError
@@ -14,6 +15,10 @@ from activeinfo.errors import InvalidInputError
 DATA_ROUNDING = 8 * EPS
 
 
+def _estimate(value: ArrayLike) -> Array:
+    return as_array("EstimatedBound", value)
+
+
 @attrs.frozen(eq=False)
 class EstimatedBound:
     """A noise bound that was estimated, not known. Every result that rests on it says so.
@@ -21,7 +26,7 @@ class EstimatedBound:
     Pass it wherever a bound goes: `sample_bound=EstimatedBound(0.02)`.
     """
 
-    value: Array = attrs.field(converter=lambda value: as_array("EstimatedBound", value))
+    value: Array = attrs.field(converter=_estimate)
 
 
 def as_bound(name: str, value: Any, n: int) -> Array:
@@ -79,9 +84,9 @@ class Schedule:
     def changed(self, sample: int, bound: Array, *, once: bool = False) -> "Schedule":
         """With `bound` from `sample` on, or for that sample alone."""
         before, after = self.starts < sample, self.starts > sample + 1
-        starts, bounds = [self.starts[before], [sample]], [self.bounds[before], bound[None]]
+        starts, bounds = [self.starts[before], np.array([sample])], [self.bounds[before], bound[None]]
         if once:
-            starts += [[sample + 1], self.starts[after]]
+            starts += [np.array([sample + 1]), self.starts[after]]
             bounds += [self.at(sample + 1)[None], self.bounds[after]]
         return Schedule(np.concatenate(starts), frozen(np.concatenate(bounds)))
 

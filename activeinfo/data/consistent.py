@@ -138,12 +138,20 @@ class ConsistentSet:
         return self._next_states(w, sigma)
 
     def _next_states(self, w: Array, sigma: float) -> NextStates:
+        bound, model = self._noise, sigma**2 * self.Q
+        sizes = 2 * np.abs(self.zeta.T) @ np.abs(w) + np.sqrt(np.diag(model)) + np.sqrt(np.diag(bound))
+        return NextStates(self.zeta.T @ w, model, widened(bound, sizes, MEMBERSHIP_TOLERANCE))
+
+    def _sigma_form(self) -> Array:
+        """A square `R` with `σ(u) = |R @ (1, u)|`."""
+        return np.asarray(np.linalg.qr(self._whitening @ self._start(), mode="r"))
+
+    @property
+    def _noise(self) -> Array:
         bound = self.record.sample_bound
         if bound is None:
             raise InvalidInputError("The next state is unbounded, since the record has no sample_bound.")
-        model = sigma**2 * self.Q
-        sizes = 2 * np.abs(self.zeta.T) @ np.abs(w) + np.sqrt(np.diag(model)) + np.sqrt(np.diag(bound))
-        return NextStates(self.zeta.T @ w, model, widened(bound, sizes, MEMBERSHIP_TOLERANCE))
+        return bound
 
     def _start(self) -> Array:
         """The matrix that maps `(1, u)` to the `w` of the next sample."""
@@ -169,7 +177,7 @@ class ConsistentSet:
         n, m = self.record.n, self.record.m
         names = names or [f"x{i + 1}" for i in range(n)] + [f"u{i + 1}" for i in range(m)]
         weight = np.abs(direction) * (self._sizes[n:] + 1e-150)
-        shown = np.flatnonzero(weight > 1e-2 * weight.max())
+        shown = np.flatnonzero(weight > 1e-2 * weight.max()).tolist()
         first, *rest = sorted(shown, key=lambda index: -weight[index])
         ratios = direction / direction[first]
         return names[first] + "".join(

@@ -56,15 +56,19 @@ class SampleTerms:
         data = np.r_[[np.vdot(Z, self._block_gram)] * self.blocks, ((self.rows @ Z) * self.rows).sum(axis=1)]
         return np.tensordot(self.bounds, Z[: self.n, : self.n], 2) - data
 
-    def require_nonempty(self) -> None:
-        """Raise `NoiseBoundError`, naming samples, unless some system is within every bound."""
+    def shown_nonempty(self) -> bool:
+        """Whether a system within every bound was found. False if rounding leaves the question open.
+
+        Raises:
+            NoiseBoundError: If there is none. It names the samples that break the bound.
+        """
         if self.count < 2:
-            return
+            return True
         fit = WitnessSearch(self)
         everything = np.ones(self.count, dtype=bool)
         factor = fit.least_factor(everything)
-        if factor <= 1:
-            return
+        if factor <= 1 or not fit.refuted:
+            return factor <= 1
         factor = fit.least_factor(everything, exact=True) * (1 + 2 * WIDENING)
         guilty = fit.culprits()
         samples = [int(term) - self.blocks + self.first for term in guilty if term >= self.blocks]

@@ -17,6 +17,8 @@ class WitnessSearch:
     def __init__(self, terms: "SampleTerms") -> None:
         n = terms.n
         self.blocks = terms.blocks
+        # Whether a solve has shown that its terms cannot all be met.
+        self.refuted = False
         self.whiten = inverse_root(terms.bounds)
         # Only the block's triangular factor matters, however many samples it has.
         block = np.linalg.qr(terms.block_rows, mode="r") if self.blocks else terms.block_rows
@@ -110,9 +112,11 @@ class WitnessSearch:
             block[:, :, -1] = np.eye(split + n)
             parts, sizes = [*parts, block.reshape(-1, n * rank + 2)], [split + n]
         stacked = np.concatenate(parts)
-        # A direction that the working set does not see would make the system singular.
+        # A direction that the working set does not see would make the system singular. If it is lost to
+        # rounding instead, the answer refutes nothing.
         _, values, right = np.linalg.svd(stacked[:, 1:], full_matrices=False)
         basis = (right / np.maximum(values, 1e-300)[:, None])[values > 1e-11 * values[0]].T
+        complete = basis.shape[1] > n * np.linalg.matrix_rank(self.regressors[rows])
         dims = {"l": 0, "q": [n + 1] * len(cones), "s": sizes}
         for accuracy in (1e-8, 1e-7, 1e-5):
             options = {"show_progress": False, "abstol": accuracy, "reltol": accuracy, "feastol": accuracy}
@@ -127,5 +131,6 @@ class WitnessSearch:
             except (ArithmeticError, ValueError):
                 continue
             if result["status"] == "optimal":
+                self.refuted |= result["dual objective"] > 1 - 1e-7 and complete
                 return self.unit @ (basis @ np.array(result["x"]))[:-1].reshape(n, rank) * scale
         return None

@@ -59,7 +59,8 @@ def decode(data: Any) -> Any:
         return [decode(item) for item in data]
     if not isinstance(data, dict):
         return data
-    tag, content = next(iter(data.items()), ("", {}))
+    tag = next(iter(data), "")
+    content: Any = data.get(tag)
     if not tag.startswith("$"):
         return {key: decode(item) for key, item in data.items()}
     if tag == "$array":

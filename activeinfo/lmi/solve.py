@@ -97,25 +97,32 @@ def solve_verified(
     wider back-offs if rounding ate the margin. Then CVXOPT takes over. A named `solver` runs alone.
     """
     holds = holds or (lambda x: bool(verify(program, x).all()))
-    best: Solution | None = None
-    if solver is None:
-        for attempt, back_off in enumerate((1.0, 1.0, 1e2, 1e4, 1e6)):
-            found = solve_fast(program, guess=guess, tolerance=min(tolerance * back_off, 0.1))
-            if not found.feasible.all():
-                if attempt > 0 or not hand_over:
-                    break
-            elif holds(found.x):
-                if found.settled.all():
-                    return _better(found, best)
-                best = _better(best, found)
-                if attempt > 0:
-                    break
-            if np.isfinite(found.x).all() and np.abs(found.x).max() < 1e100:
-                guess = found.x
-        if not hand_over:
-            return best
-    found_elsewhere = _solve_elsewhere(program, solver or "cvxopt", guess if best is None else best.x, holds)
-    return best if found_elsewhere is None else _better(best, found_elsewhere)
+    best = None if solver is not None else _solve_by_kernel(program, guess, tolerance, holds, hand_over)
+    if solver is None and (not hand_over or (best is not None and best.settled.all())):
+        return best
+    elsewhere = _solve_elsewhere(program, solver or "cvxopt", guess if best is None else best.x, holds)
+    return best if elsewhere is None else _better(best, elsewhere)
+
+
+def _solve_by_kernel(
+    program: Program, guess: Array | None, tolerance: float, holds: Callable[[Array], bool], persist: bool
+) -> Solution | None:
+    first = solve_fast(program, guess=guess, tolerance=tolerance)
+    best = first if first.feasible.all() and holds(first.x) else None
+    if (best is not None and best.settled.all()) or not (persist or first.feasible.all()):
+        return best
+    feasible = first.feasible.all()
+    if np.abs(first.x).max() < 1e100:
+        second = solve_fast(program, guess=first.x, tolerance=tolerance)
+        if second.feasible.all() and holds(second.x):
+            return _better(second, best)
+        if not feasible:
+            guess, feasible = first.x, second.feasible.all()
+    for back_off in (1e2, 1e4, 1e6) if best is None and feasible else ():
+        looser = solve_fast(program, guess=guess, tolerance=min(tolerance * back_off, 0.3))
+        if looser.feasible.all() and holds(looser.x):
+            return looser
+    return best
 
 
 def _better(first: Solution | None, second: Solution | None) -> Solution:

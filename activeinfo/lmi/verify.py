@@ -17,7 +17,7 @@ def verify(program: Program, x: Array, *, strict: bool = True, spread: Array | f
     short of zero by as much. A row of a later block that no term touches is 0 >= 0, and passes.
     `spread` is added to `|x|` in sizing the terms, for entries that will be rounded more than once.
     """
-    finite = np.isfinite(x).all(axis=-1)
+    finite = np.asarray(np.isfinite(x).all(axis=-1))
     x = np.where(finite[..., None], x, 0.0)
     where = layout(program.sizes)
     magnitudes = np.abs(program.coefficients) if program.magnitudes is None else program.magnitudes
@@ -28,7 +28,7 @@ def verify(program: Program, x: Array, *, strict: bool = True, spread: Array | f
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         scale = scale[..., where.row] * scale[..., where.column]
         values, terms = values * scale, terms * scale
-    passed = finite & np.isfinite(terms).all(axis=-1)
+    passed = np.asarray(finite & np.isfinite(terms).all(axis=-1))
     values, terms = np.where(passed[..., None], values, 0.0), np.where(passed[..., None], terms, 0.0)
     sign = 1.0 if strict else -1.0
 

@@ -54,7 +54,8 @@ class Experiment:
                 budget = self.progress.budget
                 raise StateError(f"The budget of {budget} samples is spent. Extend it to go on.")
             proposal = self.proposal(choose, target, left, seconds)
-            with self._journaled("ask", **attrs.asdict(proposal)):
+            fields = attrs.asdict(proposal, filter=lambda field, _: field.name != "_proof")
+            with self._journaled("ask", **fields):
                 self.progress.pending = proposal
         return self.progress.pending
 
@@ -82,7 +83,7 @@ class Experiment:
         if proposal is None or (applied is not None and not np.array_equal(applied, proposal.input)):
             assert applied is not None
             proposal = self._unproposed(applied)
-        after = before.with_sample(proposal.input, x)
+        after = before.with_sample(proposal.input, x, proposal._proof)
         step = Step(
             step=proposal.step,
             input=proposal.input,

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from activeinfo._arrays import Array, as_vector, frozen
 from activeinfo.certificates.result import Certification
@@ -15,6 +16,10 @@ from activeinfo.policies.cold_start import exciting_inputs, raises_rank
 
 # With nothing known about the plant, the least risky input that still teaches is a small one.
 CAUTIOUS_AMPLITUDE = 0.25
+
+
+def _read_only(value: ArrayLike) -> Array:
+    return frozen(np.array(value, dtype=float))
 
 
 @attrs.frozen(eq=False)
@@ -33,7 +38,7 @@ class Proposal:
         seconds: The time that it took to find.
     """
 
-    input: Array = attrs.field(converter=lambda value: frozen(np.array(value, dtype=float)))
+    input: Array = attrs.field(converter=_read_only)
     step: int
     floor: float | None = None
     guaranteed: bool = False
@@ -42,6 +47,7 @@ class Proposal:
     timed_out: bool = False
     note: str = ""
     seconds: float = 0.0
+    _proof: ProvenFloor | None = attrs.field(default=None, repr=False)
 
 
 def propose(
@@ -66,9 +72,10 @@ def propose(
     if context.out_of_time():
         note = f"{choice.note} The time budget ran out, so this is the best input so far.".strip()
         return attrs.evolve(proposal, timed_out=True, note=note)
-    return attrs.evolve(
-        proposal, floor=floor, guaranteed=floor is not None and floor >= context.certification.rho
-    )
+    if floor is None:
+        return proposal
+    guaranteed = floor.level >= context.certification.rho
+    return attrs.evolve(proposal, floor=floor.level, guaranteed=guaranteed, proof=floor)
 
 
 def standing_floor(certification: Certification) -> float | None:
@@ -128,25 +135,28 @@ def _least_risky(context: StepContext, allowed: bool) -> Choice:
     return Choice(u, fallback=True, note=f"{why} This is the least risky input.")
 
 
-def _with_floor(context: StepContext, choice: Choice, policy: InputPolicy) -> tuple[Array, float | None]:
+def _with_floor(
+    context: StepContext, choice: Choice, policy: InputPolicy
+) -> tuple[Array, ProvenFloor | None]:
     """The input to apply and its floor. An alternative wins only by being guaranteed."""
     u, certification, cover = np.asarray(choice.input), context.certification, context.cover
     standing = standing_floor(certification)
-    if isinstance(choice._floor, ProvenFloor):
-        return u, max(choice._floor.level, -np.inf if standing is None else standing)
-    if standing is not None or cover is None or not context.consistent.full_rank:
-        return u, standing
-    if certification.unbounded or (policy._uses_cover and not cover._adapts):
+    if isinstance(choice._floor, ProvenFloor) and (standing is None or choice._floor.level > standing):
+        return u, choice._floor
+    if standing is not None:
+        return u, ProvenFloor(standing)
+    if cover is None or not context.consistent.full_rank or certification.unbounded:
         return u, None
-    floors = []
-    for candidate in map(np.asarray, (u, *choice.alternatives)):
+    if policy._uses_cover and not cover._adapts:
+        return u, None
+    first = None
+    for index, candidate in enumerate(map(np.asarray, (u, *choice.alternatives))):
         if context.out_of_time():
-            return u, None
-        floors.append(
-            cover._floor(
-                RegionFloors(context._outlook.lmi, candidate), certification.rho, context.out_of_time
-            )
-        )
-        if floors[-1] >= certification.rho and floors[-1] > -np.inf:
-            return candidate, floors[-1]
-    return u, floors[0] if floors[0] > -np.inf else None
+            break
+        floors = RegionFloors(context._lmi, candidate)
+        level = cover._floor(floors, certification.rho, context.out_of_time)
+        proven = ProvenFloor(level, np.concatenate(floors.points)) if level > -np.inf else None
+        if proven is not None and level >= certification.rho:
+            return candidate, proven
+        first = first if index else proven
+    return u, first

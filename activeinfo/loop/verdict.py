@@ -4,6 +4,7 @@ import attrs
 
 from activeinfo._arrays import Array
 from activeinfo.certificates.result import Certification
+from activeinfo.covers.floor import ProvenFloor
 from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.record import DataRecord
 from activeinfo.errors import NoiseBoundError
@@ -37,19 +38,19 @@ class Verdict:
         known = self.certification._evidence
         return None if known is None else known.lmi.consistent
 
-    def on(self, record: DataRecord) -> "Verdict":
+    def on(self, record: DataRecord, proof: ProvenFloor | None = None) -> "Verdict":
         """For the same data with more samples, another state or another bound for the future."""
         if self.contradiction is None:
-            result = evidence.recertified(self.certification, record, self.solver)
+            result = evidence.recertified(self.certification, record, self.solver, proof)
         else:
             result = self.contradiction.voids(self.certification.task, record, self.certification.multipliers)
         return attrs.evolve(self, certification=result)
 
-    def with_sample(self, u: Array, x: Array) -> "Verdict":
+    def with_sample(self, u: Array, x: Array, proof: ProvenFloor | None) -> "Verdict":
         record = self.certification.record.extended(u, x)
         if self.consistent is not None and evidence.is_possible(self.consistent, u, x):
             try:
-                return self.on(record)
+                return self.on(record, proof)
             except NoiseBoundError:
                 pass
         before = self.certification.record if self.contradiction is None else self.contradiction.before

@@ -3,6 +3,7 @@
 import abc
 import functools
 import time
+from collections.abc import Iterable
 from typing import ClassVar
 
 import attrs
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from activeinfo._arrays import Array, as_array
 from activeinfo._component import Component
+from activeinfo.certificates.conditioned import Conditioned
 from activeinfo.certificates.outlook import Outlook
 from activeinfo.certificates.result import Certification
 from activeinfo.covers.base import Cover
@@ -54,7 +56,7 @@ class StepContext:
     @property
     def consistent(self) -> ConsistentSet:
         """The systems that explain them."""
-        return self._outlook.lmi.consistent
+        return self._lmi.consistent
 
     def predict(self, plans: ArrayLike) -> Array:
         """A score for each plan (plans by m by steps, or plans by m for one step); larger is better.
@@ -74,9 +76,18 @@ class StepContext:
         """Whether the time budget is spent. A slow policy should then return its best so far."""
         return time.perf_counter() > self._deadline
 
+    @property
+    def _lmi(self) -> Conditioned:
+        assert self.certification._evidence is not None
+        return self.certification._evidence.lmi
+
     @functools.cached_property
     def _outlook(self) -> Outlook:
         return Outlook(self.certification, self.target)
+
+
+def _inputs(value: Iterable[ArrayLike]) -> tuple[ArrayLike, ...]:
+    return tuple(value)
 
 
 @attrs.frozen(eq=False)
@@ -92,7 +103,7 @@ class Choice:
     """
 
     input: ArrayLike
-    alternatives: tuple[ArrayLike, ...] = attrs.field(default=(), converter=tuple, kw_only=True)
+    alternatives: tuple[ArrayLike, ...] = attrs.field(default=(), converter=_inputs, kw_only=True)
     fallback: bool = attrs.field(default=False, kw_only=True)
     note: str = attrs.field(default="", kw_only=True)
     _floor: ProvenFloor | None = attrs.field(default=None, kw_only=True)

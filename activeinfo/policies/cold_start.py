@@ -17,7 +17,7 @@ def exciting_inputs(consistent: ConsistentSet, region: InputRegion) -> Array:
     """
     record = consistent.record
     sizes = np.hypot(consistent._sizes[record.n :][: record.n], record.state)
-    noise = np.sqrt(np.diag(record.sample_bound))
+    noise = np.sqrt(np.diag(consistent._noise))
     prior = np.concatenate([np.maximum(noise, 1e-6 * sizes), 1e-2 * region._radii])
     prior = np.where(prior > 1e-100, prior, 1e-6)
     factor = np.linalg.qr(np.vstack([record.W.T[-2000:] / prior, np.eye(len(prior))]), mode="r")

@@ -34,11 +34,12 @@ class LookaheadPolicy(InputPolicy):
         rounds: How many batches of predicted records to solve. More is slower and a little better.
     """
 
-    horizon: int = attrs.field(default=5, converter=lambda value: as_count("horizon", value, 1))
-    rounds: int = attrs.field(default=3, converter=lambda value: as_count("rounds", value, 0))
+    horizon: int = 5
+    rounds: int = 3
 
     def __attrs_post_init__(self) -> None:
-        if self.horizon > MAX_HORIZON:
+        as_count("rounds", self.rounds)
+        if as_count("horizon", self.horizon, 1) > MAX_HORIZON:
             raise SizeLimitError(f"horizon={self.horizon} is past the limit of {MAX_HORIZON} steps.")
 
     def propose(self, context: StepContext) -> Choice:

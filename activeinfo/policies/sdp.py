@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 from activeinfo._arrays import as_number
-from activeinfo.covers.floor import ProvenFloor
 from activeinfo.covers.grid import GridCover
 from activeinfo.policies.base import Choice, InputPolicy, StepContext
 from activeinfo.policies.sdp_problem import SdpProblem
@@ -27,16 +26,16 @@ class SdpPolicy(InputPolicy):
         tolerance: As for `SocpPolicy`.
     """
 
-    epsilon: float = attrs.field(
-        default=1e-5, converter=lambda value: as_number("epsilon", value, positive=True)
-    )
-    nu: float = attrs.field(default=0.0, converter=lambda value: as_number("nu", value, least=0))
+    epsilon: float = 1e-5
+    nu: float = 0.0
     rule: str = "best"
     tolerance: float = 1e-6
 
     _uses_cover: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
+        as_number("epsilon", self.epsilon, positive=True)
+        as_number("nu", self.nu, least=0)
         SocpPolicy(rule=self.rule, tolerance=self.tolerance)
 
     def propose(self, context: StepContext) -> Choice:
@@ -45,7 +44,7 @@ class SdpPolicy(InputPolicy):
         found = None if problem is None else problem.solve(context.out_of_time)
         if found is None:
             return Choice(reference, fallback=True)
-        return Choice(found.input, floor=ProvenFloor(found.floor))
+        return Choice(found.input, floor=found.floor)
 
     def _problem(self, context: StepContext, reference: np.ndarray) -> SdpProblem | None:
         assert context.certification._evidence is not None

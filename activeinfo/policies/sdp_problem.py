@@ -13,11 +13,10 @@ import numpy as np
 from activeinfo._arrays import Array
 from activeinfo.certificates.conditioned import Conditioned
 from activeinfo.covers.base import Regions
-from activeinfo.covers.floor import backed_off, batch_size, bordered, with_side
+from activeinfo.covers.floor import ProvenFloor, backed_off, batch_size, bordered, solve_region, with_side
 from activeinfo.data.next_states import NextStates
 from activeinfo.lmi.program import Program, pack, unit
-from activeinfo.lmi.solve import Solution, solve_fast, solve_verified
-from activeinfo.lmi.verify import verify
+from activeinfo.lmi.solve import Solution, solve_fast
 from activeinfo.sets.region import InputRegion
 
 FIRST_REGIONS = 4
@@ -30,7 +29,7 @@ LEVEL_TOLERANCE = 1e-6
 class SdpResult:
     input: Array
     level: float
-    floor: float
+    floor: ProvenFloor
 
 
 @attrs.frozen(eq=False)
@@ -65,9 +64,12 @@ class SdpProblem:
             short = np.setdiff1d(np.flatnonzero(levels < wanted), working)
             if not len(short):
                 level = float(levels.min())
-                places = np.r_[: self.lmi.task.alpha, -2, -1]
-                floor = float(backed_off(self.lmi, levels, known[:, places]).min())
-                return SdpResult(u, level, floor) if level >= self.least_level else None
+                if level < self.least_level:
+                    return None
+                points = known[:, np.r_[: self.lmi.task.alpha, -2, -1]]
+                return SdpResult(
+                    u, level, ProvenFloor(float(backed_off(self.lmi, levels, points).min()), points)
+                )
             working = np.r_[working, short[np.argsort(levels[short], kind="stable")[:ADDED_REGIONS]]]
         return None
 
@@ -128,8 +130,8 @@ class SdpProblem:
         reached = found.feasible.all() and found.value[0] >= self.least_level
         if not reached and (found.settled.all() or not self.lmi.task.is_margin):
             return None
-        if not (reached and verify(program, found.x).all()):
-            found = solve_verified(program, guess=self._guess, tolerance=1e-6, hand_over=len(members) <= 32)
+        if not (reached and self.lmi.holds(program, found.x, -1).all()):
+            found = solve_region(self.lmi, program, self._guess, tolerance=1e-6, hand_over=len(members) <= 32)
         return found if found is not None and found.value[0] >= self.least_level else None
 
     def _levels(
@@ -147,7 +149,7 @@ class SdpProblem:
                 break
             members = np.arange(start, min(start + step, len(known)))
             program = self.program(members)
-            passed = verify(program, known[members])
+            passed = self.lmi.holds(program, known[members], -1)
             rest = np.flatnonzero(~passed)
             if len(rest):
                 open_ones = program.select(rest)
@@ -162,6 +164,6 @@ class SdpProblem:
                 guess[0] = 1.0
                 found = solve_fast(fixed, guess=guess, enough=wanted)
                 known[members[rest]] = np.where(found.feasible[:, None], found.x @ fix, known[members[rest]])
-                passed[rest] = found.feasible & verify(open_ones, known[members[rest]])
+                passed[rest] = found.feasible & self.lmi.holds(open_ones, known[members[rest]], -1)
             levels[members[passed]] = known[members[passed], -1]
         return levels

@@ -28,12 +28,12 @@ class SocpPolicy(InputPolicy):
         tolerance: For "paper": eigenvalues this close to the least count as equal to it.
     """
 
-    rule: str = attrs.field(
-        default="best", converter=lambda value: as_choice("rule", value, ("best", "paper"))
-    )
-    tolerance: float = attrs.field(
-        default=1e-6, converter=lambda value: as_number("tolerance", value, least=0)
-    )
+    rule: str = "best"
+    tolerance: float = 1e-6
+
+    def __attrs_post_init__(self) -> None:
+        as_choice("rule", self.rule, ("best", "paper"))
+        as_number("tolerance", self.tolerance, least=0)
 
     def propose(self, context: StepContext) -> Choice:
         outlook = Outlook(context.certification, context.target, prefer_index=True)
@@ -91,7 +91,7 @@ def socp_inputs(lmi: Conditioned, region: InputRegion, directions: Array) -> tup
     signed = np.stack([directions, -directions], axis=1).reshape(len(a), -1)
     slopes = signed @ lmi.rows(start).T
     spread = np.sqrt(np.maximum(np.einsum("ka,ab,kb->k", a, consistent.Q, a), 0))
-    whitened = np.linalg.qr(consistent._whitening @ start.T, mode="r")
+    whitened = consistent._sigma_form()
 
     # The variables are u, t and μ, with μ shifted and scaled to lie near 1 for every direction.
     blocks, equalities = region._constraints.blocks()
@@ -113,6 +113,6 @@ def socp_inputs(lmi: Conditioned, region: InputRegion, directions: Array) -> tup
     inputs = region._clip(np.where(np.isfinite(found), found, region.center))
 
     points = np.column_stack([np.ones(len(a)), inputs])
-    noise = np.sqrt(np.maximum(np.einsum("ka,ab,kb->k", a, consistent.record.sample_bound, a), 0))
+    noise = np.sqrt(np.maximum(np.einsum("ka,ab,kb->k", a, consistent._noise, a), 0))
     margins = (slopes * points).sum(axis=1) - spread * np.linalg.norm(points @ whitened.T, axis=1) - noise
     return inputs.reshape(-1, 2, m), margins.reshape(-1, 2)

@@ -48,7 +48,7 @@ class Limits:
         """For each limit `gᵀ x ≤ b`, the cone `gᵀ ȳ(u) + σ(u) |Q^½ g| + |Ω^½ g| ≤ b` over `(1, u)`."""
         assert self.facets is not None
         start = consistent._start()
-        whitened = np.linalg.qr(consistent._whitening @ start, mode="r")
+        whitened = consistent._sigma_form()
         normals = self.facets[:, 1:]
         noise = region._next_states(consistent).noise
         spread, push = (

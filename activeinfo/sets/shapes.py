@@ -1,6 +1,7 @@
 """The sets that a user describes: boxes, balls, ellipsoids, polytopes and their intersections."""
 
 import abc
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -71,14 +72,26 @@ class Box(InputSet):
         return Constraints.box(*self._sides(size))
 
 
+def _radius(value: ArrayLike) -> float:
+    return as_number("Ball radius", value, positive=True)
+
+
 @attrs.frozen(eq=False)
 class Ball(InputSet):
     """`|u| ≤ radius`, in the Euclidean norm."""
 
-    radius: float = attrs.field(converter=lambda value: as_number("Ball radius", value, positive=True))
+    radius: float = attrs.field(converter=_radius)
 
     def _constraints(self, size: int) -> Constraints:
         return Constraints.ellipsoid(np.zeros(size), self.radius * np.eye(size))
+
+
+def _center(value: ArrayLike) -> Array:
+    return as_array("Ellipsoid center", value)
+
+
+def _shape(value: ArrayLike) -> Array:
+    return as_array("Ellipsoid shape", value)
 
 
 @attrs.frozen(eq=False)
@@ -89,8 +102,8 @@ class Ellipsoid(InputSet):
     eigenvalues are the squared semi-axes.
     """
 
-    center: Array = attrs.field(converter=lambda value: as_array("Ellipsoid center", value))
-    shape: Array = attrs.field(converter=lambda value: as_array("Ellipsoid shape", value))
+    center: Array = attrs.field(converter=_center)
+    shape: Array = attrs.field(converter=_shape)
 
     def __attrs_post_init__(self) -> None:
         self._constraints(max(self.center.size, len(np.atleast_1d(self.shape)), 1))
@@ -109,12 +122,20 @@ class Ellipsoid(InputSet):
         )
 
 
+def _normals(value: ArrayLike) -> Array:
+    return as_matrix("Polytope G", value)
+
+
+def _offsets(value: ArrayLike) -> Array:
+    return as_array("Polytope g", value).squeeze()
+
+
 @attrs.frozen(eq=False)
 class Polytope(InputSet):
     """`G u ≤ g`, with one row of `G` for each facet."""
 
-    G: Array = attrs.field(converter=lambda value: as_matrix("Polytope G", value))
-    g: Array = attrs.field(converter=lambda value: as_array("Polytope g", value).squeeze())
+    G: Array = attrs.field(converter=_normals)
+    g: Array = attrs.field(converter=_offsets)
 
     def __attrs_post_init__(self) -> None:
         if len(self.G) > MAX_FACETS:
@@ -127,11 +148,15 @@ class Polytope(InputSet):
         return Constraints.polytope(self.G, np.broadcast_to(self.g, len(self.G)))
 
 
+def _parts(value: Iterable[InputSet]) -> tuple[InputSet, ...]:
+    return tuple(value)
+
+
 @attrs.frozen(eq=False)
 class Intersection(InputSet):
     """The points in all of `parts`; what `a & b` returns."""
 
-    parts: tuple[InputSet, ...] = attrs.field(converter=tuple)
+    parts: tuple[InputSet, ...] = attrs.field(converter=_parts)
 
     def __attrs_post_init__(self) -> None:
         if not self.parts or not all(isinstance(part, InputSet) for part in self.parts):
