@@ -26,7 +26,6 @@ class Level:
     unbounded: bool = False
     index: Solution | None = None
     room: Solution | None = None
-    headroom: float | None = None
     weights: Array | None = None
 
 
@@ -53,11 +52,11 @@ def best_level(
 
     search = _Search(lmi, program, threshold, solver)
     found = search.solve(program, guess, hand_over=False)
-    if found is not None and _clean(found) and found.value > threshold:
-        return Level(found.x, float(found.value), True, index=found)
+    if found is not None and _clean(found) and (found.value > threshold or shares is None):
+        return Level(found.x, float(found.value), bool(found.value > threshold), index=found)
 
     # The index is poor, trivial, unbounded or badly scaled. The headroom tells which.
-    room = _headroom(lmi.headroom_program(program, threshold, shares), to_headroom(guess, lmi.task.alpha))
+    room = _room(lmi.headroom_program(program, threshold, shares), to_headroom(guess, lmi.task.alpha))
     if room is not None and room.value <= 0 and (found is None or found.value <= threshold):
         if lmi.task.is_margin and (found is None or not found.settled):
             found = search.solve(program, guess if found is None else found.x) or found
@@ -80,6 +79,18 @@ def best_level(
     if inside is not None and search.proves(inside):
         return Level(inside, float(inside[lmi.task.rho]), True, room=room)
     return _uninformative(lmi, program, threshold, found, room)
+
+
+def headroom(lmi: Conditioned, level: Level, threshold: float) -> float | None:
+    """The share by which Δ must change for the data to certify; None if no bound that fits them would do."""
+    if not lmi.consistent.full_rank:
+        return None
+    program = lmi.headroom_program(lmi.index_program(), threshold)
+    room = level.room or _room(program, to_headroom(lmi.typical, lmi.task.alpha))
+    residual = lmi.consistent._reduced.gram[: lmi.task.n, : lmi.task.n]
+    if room is None or 1 + room.value <= relative_size(residual, lmi.noise_energy) + 1e-6:
+        return None
+    return float(room.value)
 
 
 @attrs.frozen(eq=False)
@@ -144,7 +155,7 @@ def _clean(found: Solution) -> bool:
     return bool(found.settled and found.gap <= 1e-2 * abs(found.value) and found.value < PRACTICALLY_INFINITE)
 
 
-def _headroom(program: Program, guess: Array) -> Solution | None:
+def _room(program: Program, guess: Array) -> Solution | None:
     """Only a guide, so neither verified nor left to a named solver: whatever is built from it is verified."""
     room = solve_fast(program, guess=guess, tolerance=1e-4)
     if room.feasible and (room.settled or room.value > 0):
@@ -155,12 +166,7 @@ def _headroom(program: Program, guess: Array) -> Solution | None:
 def _uninformative(
     lmi: Conditioned, program: Program, threshold: float, found: Solution | None, room: Solution | None
 ) -> Level:
-    headroom = None
-    if room is not None:
-        residual = lmi.consistent._reduced.gram[: lmi.task.n, : lmi.task.n]
-        possible = 1 + room.value > relative_size(residual, lmi.noise_energy) + 1e-6
-        headroom = float(room.value) if possible else None
-    level = Level(index=found, room=room, headroom=headroom)
+    level = Level(index=found, room=room)
     if found is not None and found.value <= threshold:
         return attrs.evolve(level, point=found.x, rho=float(found.value))
     # Some tasks hold trivially at their threshold, with every variable zero.

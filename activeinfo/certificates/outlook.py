@@ -37,9 +37,9 @@ class Outlook:
         self._certification, self._target = certification, target
         self._level = threshold = certification.task.threshold
         has_index = level.index is not None and (level.informative or self.lmi.task.is_margin)
-        self.by_index = has_index and (level.informative or prefer_index or level.room is None)
+        self.by_index = has_index and (level.informative or prefer_index)
         self.now, self._knee = level.index if has_index else None, 0.1
-        if self.by_index or level.room is None:
+        if self.by_index or not self.lmi.consistent.full_rank:
             return
         # Aim at the target itself, unless even the best-fitting system misses it.
         for aim in [threshold] if target is None or target <= threshold else [target, threshold]:

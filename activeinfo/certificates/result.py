@@ -10,7 +10,7 @@ from activeinfo.data.record import DataRecord
 
 if TYPE_CHECKING:
     from activeinfo.certificates.base import Certificate
-    from activeinfo.certificates.search import Evidence
+    from activeinfo.certificates.evidence import Evidence
 
 # Known to every result, so that `result.gamma` is None, not an error, until the data certify.
 _COMMON_TERMS = ("gamma", "radius", "lyapunov", "storage")
@@ -33,9 +33,6 @@ class Certification:
         weights: With "per_sample", the multiplier of each term: first the block under the energy
             bound, if there is one, then each further sample. None where all equal `alpha`.
         unbounded: Whether the index goes on past `rho`, which is then a level and not the limit.
-        headroom: If not informative, the (negative) share by which the bounds must change for
-            these data to certify. None where it is unknown, or no bound would do.
-        reason: Why the data are not informative and what to try; otherwise empty.
     """
 
     task: "Certificate"
@@ -49,14 +46,29 @@ class Certification:
     multipliers: str = "energy"
     weights: Array | None = None
     unbounded: bool = False
-    headroom: float | None = None
-    reason: str = ""
+    _reason: str = ""
     _evidence: "Evidence | None" = None
 
     @property
     def bound_is_estimated(self) -> bool:
         """Whether the result rests on a noise bound that was estimated, not known."""
         return self.record.bound_is_estimated
+
+    @property
+    def headroom(self) -> float | None:
+        """If not informative: the negative share by which the bounds must change for the data to certify.
+
+        None if no bound that fits the data would do, or with "per_sample" multipliers.
+        """
+        known = not self.informative and self.multipliers == "energy"
+        return self._evidence.headroom if known and self._evidence is not None else None
+
+    @property
+    def reason(self) -> str:
+        """Why the data are not informative and what to try; otherwise empty."""
+        if self.informative:
+            return ""
+        return self._reason or ("" if self._evidence is None else self._evidence.reason())
 
     @property
     def summary(self) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from activeinfo._arrays import Array, frozen
 from activeinfo.certificates.conditioned import Conditioned
+from activeinfo.certificates.evidence import Evidence
 from activeinfo.certificates.levels import Level, best_level
 from activeinfo.certificates.per_sample import best_weighted_level
 from activeinfo.certificates.result import Certification
@@ -19,28 +20,19 @@ if TYPE_CHECKING:
     from activeinfo.certificates.base import Certificate
 
 
-@attrs.frozen(eq=False)
-class Evidence:
-    """What the search found, for the next step to build on. `energy` is with a single multiplier."""
-
-    lmi: Conditioned
-    energy: Level
-    terms: SampleTerms | None = None
-
-
 def certify(
     task: "Certificate", consistent: ConsistentSet, multipliers: str, gain: Array | None, solver: str | None
 ) -> Certification:
     record = consistent.record
     lmi = Conditioned(task._compiled(record.n, record.m), consistent, gain)
     level = energy = best_level(lmi, lmi.index_program(), task.threshold, solver)
-    evidence = Evidence(lmi, energy)
+    evidence = Evidence(lmi, energy, task.threshold, gain is not None)
     if multipliers == "per_sample":
         terms = SampleTerms(consistent)
         if terms.shown_nonempty() and terms.count > 1 and consistent.full_rank:
             weighted = best_weighted_level(lmi, terms, energy, task.threshold, solver)
             level = weighted if weighted.rho > energy.rho else energy
-        evidence = Evidence(lmi, energy, terms)
+        evidence = attrs.evolve(evidence, terms=terms)
     return _certification(task, evidence, level, multipliers, gain)
 
 
@@ -62,7 +54,7 @@ def raised(result: Certification, points: Array) -> Certification:
 def _certification(
     task: "Certificate", evidence: Evidence, level: Level, multipliers: str, gain: Array | None = None
 ) -> Certification:
-    lmi, energy, consistent = evidence.lmi, evidence.energy, evidence.lmi.consistent
+    lmi, consistent = evidence.lmi, evidence.lmi.consistent
     result = Certification(task=task, record=consistent.record, multipliers=multipliers, evidence=evidence)
     if level.point is not None:
         result = attrs.evolve(
@@ -73,9 +65,7 @@ def _certification(
             weights=level.weights,
         )
     if level.point is None or not level.informative:
-        # With a multiplier a sample, headroom is no factor on the bounds, so it is not reported.
-        headroom = energy.headroom if multipliers == "energy" else None
-        return attrs.evolve(result, headroom=headroom, reason=_reason(consistent, energy, multipliers, gain))
+        return result
     values = task._values(lmi.task, level.point)
     gain = task.gain(values) if gain is None else gain
     return attrs.evolve(
@@ -111,27 +101,3 @@ def recheck(task: "Certificate", consistent: ConsistentSet, point: Array, weight
     half = point[lmi.task.alpha] / 2
     program, point = lmi.weighted_program(qmi[None] / half, size[None] / half), np.r_[point, half]
     return bool(lmi.holds(program, point))
-
-
-def _reason(consistent: ConsistentSet, level: Level, multipliers: str, gain: Array | None) -> str:
-    record = consistent.record
-    if not consistent.full_rank:
-        return (
-            f"The data have rank {consistent.rank} of {record.n + record.m}: they never excited "
-            f"{consistent.describe_unexcited()}. Add samples that move each of these."
-        )
-    subject = "the task" if gain is None else "this gain"
-    if level.headroom is None:
-        return (
-            f"Even the best-fitting system fails {subject}, so a tighter noise bound would not help. "
-            "Check the signals and the specification, or add samples to improve the fit."
-        )
-    advice = "Add samples with larger and more varied inputs (OnlineDesigner chooses them)"
-    if multipliers == "energy" and record.samples > record.block_samples:
-        advice += ", or use per_sample multipliers"
-    if level.headroom >= 0:
-        return f"The certificate is too close to failing to be verified. {advice}."
-    return (
-        f"The noise bound leaves too many systems for {subject}: these data would certify at "
-        f"{1 + level.headroom:.3g} times the bound, if the noise is truly that small. {advice}."
-    )

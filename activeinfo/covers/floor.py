@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from activeinfo._arrays import Array
-from activeinfo.certificates.conditioned import Conditioned, widen
+from activeinfo.certificates.conditioned import Conditioned
 from activeinfo.certificates.levels import caps
 from activeinfo.data.next_states import NextStates
-from activeinfo.lmi.program import Program, pack, unit
+from activeinfo.lmi.program import Program, unit
 from activeinfo.lmi.solve import TOLERANCE, Solution, solve_fast, solve_verified
 
 # The next index is itself reported a little below its optimum, so a floor stays further below.
@@ -17,8 +17,8 @@ RESOLUTION = 1e-10
 
 
 def batch_size(lmi: Conditioned) -> int:
-    """As many region programs as fit in about 50 MB."""
-    return int(np.clip(2e6 // (lmi.task.count * (lmi.size + lmi.task.n) ** 2), 1, 256))
+    """How many region programs to hold at once: few enough to stay in the processor's cache."""
+    return int(np.clip(2e6 // (lmi.task.count * (lmi.size + lmi.task.n) ** 2), 1, 64))
 
 
 def backed_off(lmi: Conditioned, levels: Array, points: Array) -> Array:
@@ -31,44 +31,39 @@ def backed_off(lmi: Conditioned, levels: Array, points: Array) -> Array:
     return np.minimum(levels - FLOOR_BACK_OFF * np.abs(levels) - RESOLUTION * scale, 0.9 * caps(lmi)[0])
 
 
-def bordered(lmi: Conditioned, bound: Array, count: int, extra: int, border: int) -> tuple[Array, Array]:
-    """`count` copies of the main block with the next bound added, and its magnitudes.
+def bordered(
+    lmi: Conditioned, bound: Array, count: int, extra: int, border: int
+) -> tuple[Program, Array, Array]:
+    """`count` copies of the index program with the next bound added, for the caller to complete.
 
-    They have `extra` more variables before α and ρ, and `border` more rows.
+    They have `extra` more variables before α and ρ, and `border` more rows in the main block.
+    That block's coefficients and magnitudes are returned too, as views to write into.
     """
     task, size, data = lmi.task, lmi.size, lmi.data_size
-    qmi = lmi.extended(np.zeros((0, data)), bound)
-    blocks = np.zeros((2, count, task.count + extra, size + border, size + border))
-    for block, main, corner in ((blocks[0], lmi.main, -qmi), (blocks[1], lmi.main_magnitudes, np.abs(qmi))):
-        block[:, : task.alpha, :size, :size] = main[: task.alpha]
-        block[:, -1, :size, :size] = main[task.rho]
-        block[:, -2, :data, :data] = corner
-    return blocks[0], blocks[1]
-
-
-def with_side(lmi: Conditioned, main: Array, magnitudes: Array) -> Program:
-    """The batch that maximizes ρ over blocks from `bordered` and the task's own constraints."""
-    task = lmi.task
-    count, variables = main.shape[:2]
+    variables, width = task.count + extra, size + border
     places = np.r_[: task.alpha, variables - 2, variables - 1]
-    side = np.zeros((count, variables, task.side.shape[1]))
-    side[:, places] = task.side
-    equalities = widen(lmi.equalities[:, :0], variables)
+    template = np.zeros((2, 1, variables, width**2 + task.side.shape[1]))
+    template[:, 0, places, width**2 :] = task.side, np.abs(task.side)
+    main = template[:, 0, :, : width**2].reshape(2, variables, width, width)
+    main[:, places, :size, :size] = lmi.main, lmi.main_magnitudes
+    qmi = lmi.extended(np.zeros((0, data)), bound)
+    main[:, -2, :data, :data] = -qmi, np.abs(qmi)
+    equalities = np.zeros((len(lmi.equalities), variables))
     equalities[:, places] = lmi.equalities
-    flat, sizes = pack([main])
-    return Program(
-        np.concatenate([flat, side], axis=-1),
-        sizes + task.side_sizes,
-        unit(variables, -1),
-        equalities,
-        np.concatenate([pack([magnitudes])[0], np.abs(side)], axis=-1),
+
+    flat = np.repeat(template, count, axis=1)
+    views = flat[..., : width**2].reshape(2, count, variables, width, width)
+    return (
+        Program(flat[0], (width, *task.side_sizes), unit(variables, -1), equalities, flat[1]),
+        views[0],
+        views[1],
     )
 
 
 def solve_region(
     lmi: Conditioned, program: Program, guess: Array, tolerance: float, hand_over: bool = True
 ) -> Solution | None:
-    """The slow and careful way, for a program from `with_side` whose fast answer did not verify."""
+    """The slow and careful way, for a program from `bordered` whose fast answer did not verify."""
 
     def holds(points: Array) -> bool:
         return bool(lmi.holds(program, points, -1).all())
@@ -123,7 +118,7 @@ class RegionFloors:
 
     def _program(self, centers: Array, shapes: Array) -> Program:
         lmi, n, size = self.lmi, self.lmi.task.n, self.lmi.size
-        main, magnitudes = bordered(lmi, self.next_states.noise, len(centers), extra=n + 2, border=2)
+        program, main, magnitudes = bordered(lmi, self.next_states.noise, len(centers), extra=n + 2, border=2)
         first = lmi.task.alpha
         # h with a 1 in each border row, so that He(g hᵀ) fills the borders as well.
         h = np.zeros((len(centers), size + 2))
@@ -136,7 +131,7 @@ class RegionFloors:
         main[:, -3, :n, :n] = -shapes @ shapes.transpose(0, 2, 1)
         main[:, -3, -1, -1] = main[:, -2, -2, -2] = magnitudes[:, -2, -2, -2] = 1.0
         magnitudes[:, first:-2] = np.abs(main[:, first:-2])
-        return with_side(lmi, main, magnitudes)
+        return program
 
 
 @attrs.frozen(eq=False)

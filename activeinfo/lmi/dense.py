@@ -13,8 +13,11 @@ import numpy as np
 from activeinfo._arrays import Array
 
 
-def compiled(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compile for `signature`, in which V is a vector of floats and N a vector of integers."""
+def compiled(signature: str, *, entry: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compile for `signature`, in which V is a vector of floats and N a vector of integers.
+
+    Only an `entry` may be called from Python; leaving out the others' wrappers shortens the first run.
+    """
     signature = signature.replace("V", "f8[::1]").replace("N", "i8[::1]")
     # Reordering sums lets loops vectorize. NaN and infinity keep their meaning.
     options: dict[str, Any] = {
@@ -22,6 +25,7 @@ def compiled(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any
         "error_model": "numpy",
         "nogil": True,
         "no_cfunc_wrapper": True,
+        "no_cpython_wrapper": not entry,
     }
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -40,7 +40,8 @@ def adjoint(out: Array, A: Array, Z: Array) -> None:
 
 @compiled(
     "Tuple((i8, f8))(f8[:, ::1], V, N, N, b1[:, ::1], i8, f8, f8, f8,"
-    " f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1], N)"
+    " f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1], N)",
+    entry=True,
 )
 def iterate(
     A: Array,

@@ -8,7 +8,7 @@ from activeinfo.covers.floor import ProvenFloor
 from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.record import DataRecord
 from activeinfo.errors import NoiseBoundError
-from activeinfo.loop import evidence
+from activeinfo.loop import updates
 from activeinfo.loop.settings import Settings
 
 
@@ -18,7 +18,7 @@ class Verdict:
 
     certification: Certification
     solver: str | None
-    contradiction: evidence.Contradiction | None = None
+    contradiction: updates.Contradiction | None = None
 
     @classmethod
     def of(cls, settings: Settings, record: DataRecord) -> "Verdict":
@@ -29,9 +29,9 @@ class Verdict:
     def contradicted(cls, settings: Settings, before: DataRecord, record: DataRecord) -> "Verdict":
         """The void verdict on `record`, whose first sample after `before` broke the bound."""
         blank = Certification(task=settings.task, record=record, multipliers=settings.multipliers)
-        return cls(
-            blank, settings.solver, evidence.Contradiction.of(before, record, settings.multipliers)
-        ).on(record)
+        return cls(blank, settings.solver, updates.Contradiction.of(before, record, settings.multipliers)).on(
+            record
+        )
 
     @property
     def consistent(self) -> ConsistentSet | None:
@@ -41,25 +41,25 @@ class Verdict:
     def on(self, record: DataRecord, proof: ProvenFloor | None = None) -> "Verdict":
         """For the same data with more samples, another state or another bound for the future."""
         if self.contradiction is None:
-            result = evidence.recertified(self.certification, record, self.solver, proof)
+            result = updates.recertified(self.certification, record, self.solver, proof)
         else:
             result = self.contradiction.voids(self.certification.task, record, self.certification.multipliers)
         return attrs.evolve(self, certification=result)
 
     def with_sample(self, u: Array, x: Array, proof: ProvenFloor | None) -> "Verdict":
         record = self.certification.record.extended(u, x)
-        if self.consistent is not None and evidence.is_possible(self.consistent, u, x):
+        if self.consistent is not None and updates.is_possible(self.consistent, u, x):
             try:
                 return self.on(record, proof)
             except NoiseBoundError:
                 pass
         before = self.certification.record if self.contradiction is None else self.contradiction.before
-        found = evidence.Contradiction.of(before, record, self.certification.multipliers)
+        found = updates.Contradiction.of(before, record, self.certification.multipliers)
         return attrs.evolve(self, contradiction=found).on(record)
 
     def widened(self, settings: Settings, factor: float) -> "Verdict":
         found, record = self.contradiction, self.certification.record
-        if found is not None and not evidence.explains(found.before, record, settings.multipliers, factor):
+        if found is not None and not updates.explains(found.before, record, settings.multipliers, factor):
             raise found.error
         return Verdict.of(settings, record.with_scaled_bounds(factor))
 

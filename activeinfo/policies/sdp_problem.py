@@ -5,7 +5,7 @@ block-arrow program. Every other region then only has to show a certificate at t
 those that cannot join the working set. Most steps are refused by the first few regions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -13,14 +13,15 @@ import numpy as np
 from activeinfo._arrays import Array
 from activeinfo.certificates.conditioned import Conditioned
 from activeinfo.covers.base import Regions
-from activeinfo.covers.floor import ProvenFloor, backed_off, batch_size, bordered, solve_region, with_side
+from activeinfo.covers.floor import ProvenFloor, backed_off, batch_size, bordered, solve_region
 from activeinfo.data.next_states import NextStates
 from activeinfo.lmi.program import Program, pack, unit
 from activeinfo.lmi.solve import Solution, solve_fast
 from activeinfo.sets.region import InputRegion
 
-FIRST_REGIONS = 4
-ADDED_REGIONS = 8
+SCATTERED = 4
+FIRST_BATCH = 16
+ADDED_REGIONS = 4
 # A region this close, relatively, to the working set's level is taken to reach it.
 LEVEL_TOLERANCE = 1e-6
 
@@ -46,38 +47,40 @@ class SdpProblem:
 
     def solve(self, out_of_time: Callable[[], bool] = lambda: False) -> SdpResult | None:
         """The optimum, with every region verified, or None if it is below `least_level`."""
-        distances = np.linalg.norm(self.regions.centers @ self.errors._axes[0].T, axis=1)
-        working = np.argsort(distances, kind="stable")[:FIRST_REGIONS]
-        known: Array | None = None
-        while not out_of_time():
-            joint = self._solve_jointly(working)
-            if joint is None:
-                return None
-            shared = joint.x[0, -self.lmi.task.m - 2 :].copy()
-            u = self.inputs.clip(shared[:-2] / shared[-2])
-            shared[:-2] = u * shared[-2]
-            wanted = shared[-1] - LEVEL_TOLERANCE * abs(shared[-1])
-            if known is None:
-                known = np.tile(joint.x[0], (len(self.regions), 1))
+        places, m = self.regions.centers @ self.errors._axes[0].T, self.lmi.task.m
+        scattered = np.random.default_rng(0).permutation(len(places))
+        working = np.union1d(np.argsort((places**2).sum(axis=1), kind="stable")[:2], scattered[:SCATTERED])
+        known = np.full((len(places), self.lmi.task.count + m + 1), np.nan)
+        dropped = np.zeros(len(places), dtype=bool)
+        while not out_of_time() and (joint := self._solve_jointly(working)) is not None:
             known[working] = joint.x
-            levels = self._levels(known, working, shared, wanted, out_of_time)
-            short = np.setdiff1d(np.flatnonzero(levels < wanted), working)
-            if not len(short):
-                level = float(levels.min())
-                if level < self.least_level:
+            alpha, level = joint.x[0, -2:]
+            u = self.inputs.clip(joint.x[0, -m - 2 : -2] / alpha)
+            shared = np.r_[u * alpha, alpha, level - LEVEL_TOLERANCE * abs(level)]
+            binding = self._binding(joint)
+            levels = np.full(len(places), -np.inf)
+            for members in self._suspects_first(places, scattered, working, working[binding]):
+                if out_of_time():
                     return None
-                points = known[:, np.r_[: self.lmi.task.alpha, -2, -1]]
-                return SdpResult(
-                    u, level, ProvenFloor(float(backed_off(self.lmi, levels, points).min()), points)
-                )
-            working = np.r_[working, short[np.argsort(levels[short], kind="stable")[:ADDED_REGIONS]]]
+                levels[members] = self._levels(members, known, places, shared)
+                short = members[(levels[members] < shared[-1]) & ~np.isin(members, working)]
+                if len(short):
+                    break
+            else:
+                return self._result(u, levels, known)
+            # A slack region leaves, but only once, so that the rounds must end.
+            leaving = ~binding & ~dropped[working]
+            dropped[working[leaving]] = True
+            working = np.r_[
+                working[~leaving], short[np.argsort(levels[short], kind="stable")[:ADDED_REGIONS]]
+            ]
         return None
 
     def program(self, members: Array) -> Program:
         """The constraints of these regions, without those on the input."""
         lmi, n, m, size = self.lmi, self.lmi.task.n, self.lmi.task.m, self.lmi.size
         data, theta = lmi.data_size, lmi.task.alpha
-        main, magnitudes = bordered(lmi, self.errors.noise, len(members), extra=1 + m, border=n)
+        program, main, magnitudes = bordered(lmi, self.errors.noise, len(members), extra=1 + m, border=n)
         state, centers = lmi.consistent.record.state, self.regions.centers[members]
         anchor = lmi.rows(np.tile(np.r_[state, self.reference], (len(members), 1)), centers)
         drift = lmi.rows(np.tile(np.r_[state, np.zeros(m)], (len(members), 1)), centers)
@@ -94,7 +97,7 @@ class SdpProblem:
             block[:, theta, :data, :data] = term(-square)
             block[:, theta, size:, size:] = np.eye(n)
             block[:, -2, :n, size:], block[:, -2, size:, :n] = term(shapes), term(shapes).transpose(0, 2, 1)
-        return with_side(lmi, main, magnitudes)
+        return program
 
     def joint_program(self, members: Array) -> Program:
         """The SDP over these regions. Each carries a copy of the perspective of the input set."""
@@ -134,36 +137,60 @@ class SdpProblem:
             found = solve_region(self.lmi, program, self._guess, tolerance=1e-6, hand_over=len(members) <= 32)
         return found if found is not None and found.value[0] >= self.least_level else None
 
-    def _levels(
-        self, known: Array, working: Array, shared: Array, wanted: float, out_of_time: Callable[[], bool]
-    ) -> Array:
-        """A verified level for every region at this `(û, α)`. `known` is updated to the certificates."""
-        levels = np.full(len(known), -np.inf)
-        known[:, -len(shared) :] = shared
-        known[:, -1] = wanted
-        fix = np.eye(known.shape[1])[np.r_[: known.shape[1] - len(shared), -1]]
-        fix[0, -len(shared) : -1] = shared[:-1]
-        step = batch_size(self.lmi)
-        for start in range(0, len(known), step):
-            if out_of_time():
-                break
-            members = np.arange(start, min(start + step, len(known)))
-            program = self.program(members)
-            passed = self.lmi.holds(program, known[members], -1)
-            rest = np.flatnonzero(~passed)
-            if len(rest):
-                open_ones = program.select(rest)
-                assert open_ones.equalities is not None
-                fixed = Program(
-                    fix @ open_ones.coefficients,
-                    program.sizes,
-                    unit(len(fix), -1),
-                    open_ones.equalities @ fix.T,
-                )
-                guess = np.abs(known[working]).mean(axis=0)[fix.argmax(axis=1)]
-                guess[0] = 1.0
-                found = solve_fast(fixed, guess=guess, enough=wanted)
-                known[members[rest]] = np.where(found.feasible[:, None], found.x @ fix, known[members[rest]])
-                passed[rest] = found.feasible & self.lmi.holds(open_ones, known[members[rest]], -1)
-            levels[members[passed]] = known[members[passed], -1]
-        return levels
+    def _binding(self, joint: Solution) -> Array:
+        """Which regions of the working set hold the optimum down."""
+        size = self.lmi.size + self.lmi.task.n
+        pressure = np.trace(joint.dual[:, : size * size].reshape(-1, size, size), axis1=1, axis2=2)
+        return pressure >= 1e-3 * pressure.max()
+
+    def _result(self, u: Array, levels: Array, known: Array) -> SdpResult | None:
+        if levels.min() < self.least_level:
+            return None
+        points = known[:, np.r_[: self.lmi.task.alpha, -2, -1]]
+        floor = ProvenFloor(float(backed_off(self.lmi, levels, points).min()), points)
+        return SdpResult(u, float(levels.min()), floor)
+
+    def _suspects_first(
+        self, places: Array, scattered: Array, working: Array, binding: Array
+    ) -> Iterator[Array]:
+        """All regions in growing batches: those beside the binding ones early, with some from anywhere."""
+        beside = np.argsort(_distances(places, places[binding]).min(axis=1, initial=np.inf), kind="stable")
+        mixed = np.column_stack([beside, scattered]).ravel()
+        order = mixed[np.sort(np.unique(mixed, return_index=True)[1])]
+        order = np.r_[order[~np.isin(order, working)], working]
+        start, step = 0, FIRST_BATCH
+        while start < len(order):
+            step = min(step, batch_size(self.lmi))
+            yield order[start : start + step]
+            start, step = start + step, 2 * step
+
+    def _levels(self, members: Array, known: Array, places: Array, shared: Array) -> Array:
+        """A verified level for each member at this `(û, α)`. Its row of `known` becomes its certificate.
+
+        A region first tries its last certificate, or else its nearest neighbour's.
+        """
+        solved = np.flatnonzero(np.isfinite(known[:, 0]))
+        points = known[solved[_distances(places[members], places[solved]).argmin(axis=1)]]
+        points[:, -len(shared) :] = shared
+        program = self.program(members)
+        passed = self.lmi.holds(program, points, -1)
+        rest = np.flatnonzero(~passed)
+        if len(rest):
+            fix = np.eye(points.shape[1])[np.r_[: points.shape[1] - len(shared), -1]]
+            fix[0, -len(shared) : -1] = shared[:-1]
+            program = program.select(rest)
+            assert program.equalities is not None
+            fixed = Program(
+                fix @ program.coefficients, program.sizes, unit(len(fix), -1), program.equalities @ fix.T
+            )
+            guess = np.c_[np.abs(points[rest, : -len(shared)]), points[rest, -1]]
+            found = solve_fast(fixed, guess=guess.mean(axis=0), enough=shared[-1], tolerance=1e-7)
+            points[rest] = found.x @ fix
+            passed[rest] = found.feasible & self.lmi.holds(program, points[rest], -1)
+        known[members[passed]] = points[passed]
+        return np.where(passed, points[:, -1], -np.inf)
+
+
+def _distances(first: Array, second: Array) -> Array:
+    """Squared, between every row of one and every row of the other."""
+    return (first**2).sum(axis=1)[:, None] - 2 * first @ second.T + (second**2).sum(axis=1)

@@ -48,7 +48,9 @@ def main():
         print(f"\n## {name}\n")
         with threadpool_limits(1):
             for index, row in enumerate(MEASUREMENTS[name](arguments.quick)):
-                print("| " + " | ".join(map(cell, row)) + " |" + ("\n" + "|---" * len(row) + "|") * (index == 0))
+                print(
+                    "| " + " | ".join(map(cell, row)) + " |" + ("\n" + "|---" * len(row) + "|") * (index == 0)
+                )
 
 
 if __name__ == "__main__":

@@ -66,7 +66,13 @@ def sdp_in_picos(task, record, radius, regions, reference, least_level):
         v, theta = ai.Variables(n=n, m=m, **declared), picos.RealVariable(f"theta{j}")
         anchor = picos.Constant(lift @ np.r_[record.state, reference] + J @ center)
         h = alpha * picos.Constant(lift[:, :n] @ record.state + J @ center) + picos.Constant(lift[:, n:]) * u
-        X = task.F(v, rho) - alpha * data + anchor * h.T + h * anchor.T - (alpha + theta) * (anchor * anchor.T)
+        X = (
+            task.F(v, rho)
+            - alpha * data
+            + anchor * h.T
+            + h * anchor.T
+            - (alpha + theta) * (anchor * anchor.T)
+        )
         B = alpha * picos.Constant(J @ shape)
         problem.add_constraint(picos.block([[X, B], [B.T, theta * picos.I(n)]]) >> 0)
         problem.add_list_of_constraints(task.K(v, alpha, rho))

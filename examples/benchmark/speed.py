@@ -42,7 +42,9 @@ def sdp_steps(name, regions, steps):
     """For each step: the SDP, the record, the proposal's floor, and the time of the whole `ask`."""
     example, policy = ai.load_example(name), WatchedSdp()
     cover, plant = ai.GridCover(max_regions=regions), example.plant(0)
-    designer = ai.OnlineDesigner(example.task, example.record, example.inputs, policy=policy, cover=cover, seed=0)
+    designer = ai.OnlineDesigner(
+        example.task, example.record, example.inputs, policy=policy, cover=cover, seed=0
+    )
     for _ in range(steps):
         proposal, seconds = timed(designer.ask)
         yield policy.problem, designer.record, proposal.floor, seconds
@@ -96,7 +98,11 @@ def default_step(quick):
         for _ in range(10):
             steps.append(timed(designer.run, plant, 1)[1])
             certifications.append(timed(example.task.certify, designer.record)[1])
-    yield 1e3 * np.median(steps), 1e3 * np.median(certifications), np.median(steps) / np.median(certifications)
+    yield (
+        1e3 * np.median(steps),
+        1e3 * np.median(certifications),
+        np.median(steps) / np.median(certifications),
+    )
 
 
 def simulated(A, B, samples, noise, seed=0):
@@ -121,7 +127,16 @@ def long_record(quick):
 
 
 def many_regions(quick):
-    yield "example", "regions", "ten steps, s", "at ten times, s", "ratio", "peak, MB", "at ten times, MB", "ratio"
+    yield (
+        "example",
+        "regions",
+        "ten steps, s",
+        "at ten times, s",
+        "ratio",
+        "peak, MB",
+        "at ten times, MB",
+        "ratio",
+    )
     for name in ("three-state",) if quick else EXAMPLES:
         regions, seconds, peaks = 4 if quick else ai.load_example(name).regions, [], []
         for count in (regions, 10 * regions):

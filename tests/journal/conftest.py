@@ -42,7 +42,7 @@ def snapshot():
         if isinstance(value, np.ndarray):
             return value.shape, value.tobytes()
         if isinstance(value, ai.Step | ai.Proposal):
-            return exact(attrs.asdict(value) | {"seconds": 0})
+            return exact(attrs.asdict(value) | {"seconds": 0, "_proof": None})
         if isinstance(value, dict):
             return {key: exact(item) for key, item in value.items()}
         return [exact(item) for item in value] if isinstance(value, list | tuple) else value

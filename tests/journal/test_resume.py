@@ -8,7 +8,7 @@ import pytest
 
 import activeinfo as ai
 from activeinfo.certificates import search
-from activeinfo.loop import evidence
+from activeinfo.loop import updates
 
 resume = ai.OnlineDesigner.resume
 EXAMPLE = ai.load_example("h2")
@@ -99,7 +99,7 @@ def test_a_certificate_that_outlived_later_searches_comes_back(start, advance, s
         result = certify(task, consistent, *rest)
         return attrs.evolve(result, rho=best - 1) if consistent.record.samples > samples else result
 
-    monkeypatch.setattr(evidence.search, "certify", falls_short)
+    monkeypatch.setattr(updates.search, "certify", falls_short)
     advance(designer, 2).reset([0, 0])
     result = resume(path).certification
     assert result.rho == best

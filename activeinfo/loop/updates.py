@@ -36,9 +36,8 @@ def recertified(
     weights = previous.weights
     if weights is None:
         weights = np.full(result._evidence.terms.count - added, previous.alpha)
-    reason = "" if previous.informative else result.reason
     weights = frozen(np.r_[weights, np.zeros(added)])
-    return attrs.evolve(previous, record=record, weights=weights, reason=reason, evidence=result._evidence)
+    return attrs.evolve(previous, record=record, weights=weights, evidence=result._evidence)
 
 
 def is_possible(consistent: ConsistentSet, u: Array, x_next: Array) -> bool:
