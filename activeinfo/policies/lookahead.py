@@ -30,16 +30,17 @@ class LookaheadPolicy(InputPolicy):
     Under state limits it also keeps the later steps possible, as far as the model can tell.
 
     Args:
-        horizon: How many steps to plan, or fewer if the budget ends sooner.
+        horizon: How many steps to plan, or fewer if the budget ends sooner. By default
+            2 (n + m), up to 20: a short plan cannot move the slow states of a larger plant.
         rounds: How many batches of predicted records to solve. More is slower and a little better.
     """
 
-    horizon: int = 5
+    horizon: int | None = None
     rounds: int = 3
 
     def __attrs_post_init__(self) -> None:
         as_count("rounds", self.rounds)
-        if as_count("horizon", self.horizon, 1) > MAX_HORIZON:
+        if self.horizon is not None and as_count("horizon", self.horizon, 1) > MAX_HORIZON:
             raise SizeLimitError(f"horizon={self.horizon} is past the limit of {MAX_HORIZON} steps.")
 
     def propose(self, context: StepContext) -> Choice:
@@ -56,7 +57,8 @@ class LookaheadPolicy(InputPolicy):
         return attrs.evolve(choice, input=viable_input(context, np.asarray(choice.input)), alternatives=())
 
     def _best_first_inputs(self, context: StepContext, greedy: Array) -> Array:
-        planner = Planner(context, min(self.horizon, context.remaining or self.horizon))
+        horizon = self.horizon or min(2 * (context.record.n + context.record.m), 20)
+        planner = Planner(context, min(horizon, context.remaining or horizon))
         outlook = context._outlook
         if context.certification.multipliers == "per_sample":
             outlook = outlook.reweighted(planner.rows(planner.continued(greedy[:1], None))[0])
