@@ -48,7 +48,8 @@ def check_keys(where: str, table: Any, allowed: Collection[str], required: Colle
     for key in table:
         if key not in allowed:
             raise InvalidInputError(
-                f"Unknown key {key!r} in {where}.{registry.suggestion(key, allowed)} Allowed: {', '.join(allowed)}."
+                f"Unknown key {key!r} in {where}.{registry.suggestion(key, allowed)} "
+                f"Allowed: {', '.join(allowed)}."
             )
     missing = [key for key in required if key not in table]
     if missing:

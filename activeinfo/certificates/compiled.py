@@ -61,7 +61,7 @@ class CompiledTask:
         }
 
     def point(self, variables: Mapping[str, Any], alpha: float, rho: float) -> Array | None:
-        """The inverse of `read`, or None for values that no point has, such as a `P` that is not symmetric."""
+        """The inverse of `read`, or None for values that no point has, such as an unsymmetric `P`."""
         point = np.zeros(self.count)
         point[[0, self.alpha, self.rho]] = 1.0, alpha, rho
         for name, reader in self.readers.items():

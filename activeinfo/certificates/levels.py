@@ -104,7 +104,7 @@ class _Search:
         return bool(point[self.lmi.task.rho] > self.threshold) and self._holds(point)
 
     def solve(self, program: Program, guess: Array, *, hand_over: bool = True) -> Solution | None:
-        """Solve `program`, which may be stricter than the task's own. The answer is verified on the latter."""
+        """Solve `program`, which may be stricter than the task's own; verify on the task's own."""
         return solve_verified(
             program, solver=self.solver, guess=guess, hand_over=hand_over, holds=self._holds
         )

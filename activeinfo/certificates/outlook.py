@@ -89,7 +89,7 @@ class Outlook:
         return np.arcsinh(factor / self._knee), slopes / np.hypot(factor, self._knee)[..., None, None]
 
     def rollout(self, horizon: int) -> Array:
-        """The predicted `w` at each step, as a map of `(1, u_0, u_1, ...)`: horizon by n + m by 1 + m horizon."""
+        """For each step, the matrix that maps `(1, u_0, u_1, ...)` to the predicted `w`."""
         record = self.lmi.consistent.record
         n, m = record.n, record.m
         maps = np.zeros((horizon, n + m, 1 + m * horizon))

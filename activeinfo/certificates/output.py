@@ -28,7 +28,7 @@ class OutputTask(Certificate):
     def __attrs_post_init__(self) -> None:
         if self.D.ndim == 2 and len(self.D) != len(self.C):
             raise InvalidInputError(
-                f"C and D must have one row for each output, but have shapes {self.C.shape} and {self.D.shape}."
+                f"C and D must have one row an output, but have shapes {self.C.shape} and {self.D.shape}."
             )
 
     def _matrices(self, n: int, m: int) -> tuple[Array, Array]:

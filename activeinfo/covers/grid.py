@@ -60,7 +60,8 @@ class GridCover(Cover):
     def _check_size(self, n: int) -> None:
         if n > MAX_STATES:
             raise SizeLimitError(
-                f"GridCover grows exponentially and serves at most {MAX_STATES} states, but there are {n}. {_ADVICE}"
+                f"GridCover grows exponentially and serves at most {MAX_STATES} states, "
+                f"but there are {n}. {_ADVICE}"
             )
 
 

@@ -53,7 +53,7 @@ class NextStates:
 
     @functools.cached_property
     def _axes(self) -> tuple[Array, Array]:
-        """A map to coordinates in which `model = diag(share)` and `noise = diag(1 - share)`, and the shares."""
+        """Coordinates in which `model = diag(share)` and `noise = diag(1 - share)`, and the shares."""
         whiten = inverse_root(self.model + self.noise)
         share, vectors = np.linalg.eigh(whiten @ self.model @ whiten.T)
         return vectors.T @ whiten, np.clip(share, 0, 1)

@@ -1,5 +1,6 @@
 """Measured samples with their noise bounds."""
 
+import itertools
 import threading
 import warnings
 from collections.abc import Iterable
@@ -150,7 +151,7 @@ class DataRecord:
         """The unbroken stretches, as `from_trajectories` takes them. The last ends in `state`."""
         X, U, Y = self.X, self.U, self.Y
         edges = [0, *(np.flatnonzero((X[:, 1:] != Y[:, :-1]).any(axis=0)) + 1), self.samples]
-        spans = zip(edges, edges[1:], strict=False)
+        spans = itertools.pairwise(edges)
         pairs = [(np.hstack([X[:, a : a + 1], Y[:, a:b]]), U[:, a:b]) for a, b in spans if b > a]
         if not pairs or (Y[:, -1] != self.state).any():
             pairs.append((self.state[:, None], U[:, :0]))

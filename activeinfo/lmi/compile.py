@@ -75,7 +75,7 @@ class Variables:
                 blocks.append(block)
             else:
                 raise PluginError(
-                    f"{name} may hold linear, second-order-cone and matrix constraints, but holds {constraint}."
+                    f"{name} may hold linear, second-order-cone and matrix constraints, not {constraint}."
                 )
         return blocks, np.concatenate(equalities)
 

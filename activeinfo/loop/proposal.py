@@ -125,7 +125,7 @@ def _least_risky(context: StepContext, allowed: bool) -> Choice:
         )
     if not allowed:
         raise NoSafeInputError(
-            f'{why} Reset the rig, widen the limits, or pass when_unsafe="least_risky" to go on without proof.'
+            f'{why} Reset the rig, widen the limits, or pass when_unsafe="least_risky" to go on unproven.'
         )
     if consistent.full_rank:
         u = context._limits.least_risky(consistent, region)

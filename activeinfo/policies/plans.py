@@ -21,7 +21,7 @@ class Planner:
         self.exhaustive = self.m == 1 and horizon <= ENUMERATED_STEPS
 
     def rows(self, plans: Array) -> Array:
-        """The `w` part of each predicted sample, conditioned. A plan ends where it leaves the state limits."""
+        """The `w` part of each predicted sample, conditioned. A plan ends at the state limits."""
         flat = plans.reshape(len(plans), -1)
         rows = (self._rows[0] + flat @ self._rows[1:]).reshape(len(plans), self.horizon, -1)
         facets = self.context._limits.facets

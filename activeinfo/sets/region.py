@@ -221,6 +221,6 @@ def _bounding_box(constraints: Constraints) -> tuple[Array, Array]:
     open_sides = np.flatnonzero(~(np.isfinite(lower) & np.isfinite(upper)))
     if len(open_sides):
         raise InvalidInputError(
-            f"The input set is unbounded in input {open_sides[0] + 1}. Intersect it with a finite Box or a Ball."
+            f"The input set is unbounded in input {open_sides[0] + 1}. Intersect it with a Box or a Ball."
         )
     return lower, upper

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PLUGINS := $(wildcard plugins/*/pyproject.toml)
+
+.PHONY: demo test lint docs wheel benchmark
+
+demo: .venv/core-installed
+	$(BIN)/activeinfo demo
+
+# One BLAS thread each, since the tests already run on every core.
+test: .venv/all-installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/all-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/all-installed
+	$(BIN)/mkdocs build --strict
+
+# The demo, from a built wheel and away from the checkout.
+wheel: .venv/all-installed
+	@set -e; root=$$(pwd); away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$(BIN)/pip wheel -q --no-deps -w "$$away" .; \
+	cd "$$away"; "$$root/$(BIN)/pip" install -q --no-deps --target installed ./*.whl; \
+	PYTHONPATH=installed "$$root/$(BIN)/python" -m activeinfo demo
+
+benchmark: .venv/all-installed
+	$(BIN)/python examples/benchmark
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/core-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/all-installed: pyproject.toml $(PLUGINS) | $(BIN)/python
+	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/pip install -q --no-deps $(addprefix -e ,$(dir $(PLUGINS)))
+	touch $@ .venv/core-installed
