@@ -26,7 +26,12 @@ validation:
 markdown_extensions:
   - pymdownx.superfences
   - pymdownx.highlight
-  - l2m4m
+  - pymdownx.arithmatex:
+      generic: true
+hooks:
+  - docs/mathml.py
+exclude_docs: |
+  *.py
 plugins:
   - search
   - mkdocstrings:
@@ -35,6 +40,6 @@ plugins:
           options:
             show_root_heading: true
             show_source: false
-            show_if_no_docstring: false
+            show_if_no_docstring: true
             separate_signature: true
             filters: ["!^_"]

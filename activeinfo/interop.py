@@ -1,4 +1,4 @@
-"""To and from python-control, which is installed with `pip install "activeinfo[control]"`."""
+"""To and from python-control, which the extra `control` installs."""
 
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from activeinfo.certificates.result import Certification
 from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.record import Bound, DataRecord
 from activeinfo.errors import ActiveInfoError, ActiveInfoWarning, InvalidInputError
-from activeinfo.plants import LinearPlant
+from activeinfo.plants import LinearPlant, require_discrete
 
 if TYPE_CHECKING:
     from control import StateSpace, TimeResponseData
@@ -24,7 +24,7 @@ def plant_from_system(system: "StateSpace", noise: Any = None, **options: Any) -
 
     `noise` and `options` are those of `LinearPlant`.
     """
-    _require_discrete(system)
+    require_discrete(system)
     return LinearPlant(system.A, system.B, noise, **options)
 
 
@@ -92,7 +92,7 @@ def closed_loop(
         A, B = ConsistentSet(result.record).center
     else:
         if not isinstance(plant, LinearPlant):
-            _require_discrete(plant)
+            require_discrete(plant)
             dt = dt if plant.dt is True else plant.dt
         A, B = plant.A, plant.B
     if B.shape != (n, m):
@@ -110,22 +110,9 @@ def _control() -> Any:
         import control
     except ImportError as error:
         raise _MissingExtraError(
-            'This needs python-control. Install it with: pip install "activeinfo[control]"'
+            'This needs python-control (the extra `control`). Install it with: pip install control'
         ) from error
     return control
-
-
-def _require_discrete(system: Any) -> None:
-    if not isinstance(system, _control().StateSpace):
-        raise InvalidInputError(
-            f"The plant must be a python-control StateSpace, whose states are the measured ones, but is a "
-            f"{type(system).__name__}."
-        )
-    if not system.isdtime(strict=True):
-        raise InvalidInputError(
-            "The plant must be a discrete-time system, but is continuous or has no timebase. "
-            "Sample it first: system.sample(period)."
-        )
 
 
 def _gain(result: Certification) -> Array:

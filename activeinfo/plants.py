@@ -105,13 +105,29 @@ class LinearPlant:
         return self._sequence[:, self._steps]
 
 
+def require_discrete(system: Any) -> None:
+    if not isinstance(system, _control_class("StateSpace")):
+        raise InvalidInputError(
+            f"The plant must be a python-control StateSpace, whose states are the measured ones, but is a "
+            f"{type(system).__name__}."
+        )
+    if not system.isdtime(strict=True):
+        raise InvalidInputError(
+            "The plant must be a discrete-time system, but is continuous or has no timebase. "
+            "Sample it first: system.sample(period)."
+        )
+
+
+def _control_class(name: str) -> Any:
+    """A python-control system can only exist once its package is loaded, so nothing is imported."""
+    return getattr(sys.modules.get("control"), name, ())
+
+
 def stepper(plant: Any, state: Array, m: int) -> Callable[[Array, Array], Any]:
     """`plant` as a function of the state and the input."""
-    # A python-control system can only exist once its package is loaded.
-    if isinstance(plant, getattr(sys.modules.get("control"), "InputOutputSystem", ())):
-        from activeinfo.interop import plant_from_system
-
-        plant = plant_from_system(plant)
+    if isinstance(plant, _control_class("InputOutputSystem")):
+        require_discrete(plant)
+        plant = LinearPlant(plant.A, plant.B)
     if isinstance(plant, LinearPlant):
         if plant.B.shape != (len(state), m):
             raise InvalidInputError(

@@ -1,6 +1,6 @@
 """From a cold start to a certified controller and a report, on the Temperature Control Lab.
 
-    pip install "activeinfo[tclab]"
+    pip install ".[tclab]"
     python examples/tclab_experiment.py           # the simulated board, in seconds
     python examples/tclab_experiment.py --board   # a real board on USB, in about two hours
 

@@ -22,8 +22,10 @@ def _supply(value: ArrayLike) -> Array:
 class Dissipativity(OutputTask):
     """One storage function `xᵀ Q⁻¹ x` that grows by less than the supply `[u; z]ᵀ S [u; z]`.
 
-    `z = C x + D u`. `S` needs one positive eigenvalue for each input and one negative for each
-    output. ρ is the margin of the inequality. The result has `storage`, which is `Q⁻¹`, and no gain.
+    It takes `C`, `D` and `S`, with `z = C x + D u`. `S` needs one positive eigenvalue for each input
+    and one negative for each output.
+
+    ρ is the margin of the inequality. The result has `storage`, which is `Q⁻¹`, and no gain.
     """
 
     S: Array = attrs.field(converter=_supply)

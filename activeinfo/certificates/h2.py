@@ -16,6 +16,8 @@ from activeinfo.certificates.output import OutputTask
 class H2Control(OutputTask):
     """A gain that keeps the H2 norm from a disturbance on each state to `z = C x + D u` below γ.
 
+    It takes `C` and `D`; `D = 0` fits any size.
+
     ρ is `-γ²`. The result has `gamma`, and `lyapunov`, which is `Y⁻¹`.
     """
 

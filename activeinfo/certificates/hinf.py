@@ -16,6 +16,8 @@ from activeinfo.certificates.output import OutputTask
 class HInfinityControl(OutputTask):
     """A gain that keeps the H∞ norm from a disturbance on each state to `z = C x + D u` below γ.
 
+    It takes `C` and `D`; `D = 0` fits any size.
+
     ρ is `1 / γ²`. The result has `gamma`, and `lyapunov`, which is `Y⁻¹`.
 
     The published inequality, the default, is sufficient but not necessary. `tight=True` uses the

@@ -22,7 +22,7 @@ class AdaptiveCover(Cover):
 
     It stops as soon as the floor reaches today's index, or a possible next state lowers the index.
 
-    Args:
+    Attributes:
         max_regions: Give up on the guarantee at this many regions.
     """
 

@@ -21,7 +21,7 @@ class GridCover(Cover):
     Give one of the two arguments. The grid grows exponentially with the number of states, so it
     refuses more than 7 states or 20,000 regions.
 
-    Args:
+    Attributes:
         max_regions: Take the finest grid with at most this many regions (224 by default).
         radius: The radius of each ball, in the units of the state.
     """

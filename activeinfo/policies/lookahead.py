@@ -29,7 +29,7 @@ class LookaheadPolicy(InputPolicy):
     every step along the way. The inputs of `DOptimalPolicy` and `PrbsPolicy` start some of them.
     Under state limits it also keeps the later steps possible, as far as the model can tell.
 
-    Args:
+    Attributes:
         horizon: How many steps to plan, or fewer if the budget ends sooner. By default
             2 (n + m), up to 20: a short plan cannot move the slow states of a larger plant.
         rounds: How many batches of predicted records to solve. More is slower and a little better.

@@ -19,7 +19,7 @@ class SdpPolicy(InputPolicy):
     Where that level is not at least `epsilon` above today's index, it falls back on the SOCP input,
     which promises nothing. The cover is the designer's, or `GridCover()`.
 
-    Args:
+    Attributes:
         epsilon: ε, the least gain that counts, in the units of the index.
         nu: ν, a margin `ν I` that every region's certificate must keep.
         rule: As for `SocpPolicy`, which supplies the reference input.

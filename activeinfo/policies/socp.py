@@ -22,7 +22,7 @@ class SocpPolicy(InputPolicy):
 
     The weakest eigenvalue is usually repeated, and the choice among its directions decides the outcome.
 
-    Args:
+    Attributes:
         rule: "best" solves the SOCP for several weakest directions and keeps the input with the
             best predicted index. "paper" takes the one direction `z` with the largest `|Oᵀ z|`.
         tolerance: For "paper": eigenvalues this close to the least count as equal to it.
@@ -51,10 +51,11 @@ class SocpPolicy(InputPolicy):
         inputs = inputs[distinct(inputs, context.inputs._radii, 8)]
         if len(inputs) == 1 or context.out_of_time():
             return Choice(inputs[0])
-        # One step alone is a short-sighted judge, so a rival must not lose at the second.
-        first = context._outlook.predict(inputs[:, None])
-        second = context._outlook.predict(Planner(context, 2).continued(inputs, None))
-        return Choice(inputs[np.where(second >= second[0], first, -np.inf).argmax()])
+        scores = context._outlook.predict(inputs[:, None])
+        if context.remaining != 1 and scores.max() < context._outlook.goal:
+            # One step alone is a short-sighted judge.
+            scores = scores + context._outlook.predict(Planner(context, 2).continued(inputs, None))
+        return Choice(inputs[scores.argmax()])
 
 
 def weakest_directions(outlook: Outlook) -> Array:

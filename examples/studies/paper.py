@@ -22,6 +22,7 @@ PANELS = {
     "The paper's policies": [RANDOM, SOCP, SDP],
     "PRBS and our defaults": ["PRBS", "SOCP", "SDP", "Lookahead"],
 }
+OVERVIEW = [RANDOM, "PRBS", "Lookahead", "Lookahead, per sample"]
 
 # What the paper prints, by study, target and policy: the median, and successes in 100 trials by k.
 PRINTED = {
@@ -63,6 +64,24 @@ def side_by_side(plot, panels: dict[str, list[str]]) -> Figure:
         plot(ax, policies=policies)
         ax.set_title(title, fontsize=10)
         ax.label_outer()
+    return figure
+
+
+def overview(results: dict[str, StudyResult]) -> Figure:
+    """The four examples at a glance. A star is the paper's best result, as printed."""
+    figure = Figure((10.0, 3.0), layout="constrained")
+    for ax, name in zip(figure.subplots(1, 4, sharey=True), STUDIES[1:], strict=True):
+        results[name].plot_attained(ax, policies=OVERVIEW)
+        legend = ax.get_legend()
+        handles, labels = legend.legend_handles, [text.get_text() for text in legend.get_texts()]
+        legend.remove()
+        printed = [policies for (study, _), policies in PRINTED.items() if study == name][-1][SDP]
+        star = ax.plot([printed["median"], 10], [0.5, printed[10] / 100], "k*", markersize=9, clip_on=False)
+        ax.set_title(name, fontsize=10)
+        ax.set_ylabel("share of trials at the target")
+        ax.label_outer()
+    labels.append("The paper's best (median, and by 10)")
+    figure.legend([*handles, *star], labels, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     return figure
 
 
@@ -109,6 +128,7 @@ def main() -> None:
     save(side_by_side(results["stabilization"].plot_index, PANELS), out / "figure-2-stabilization")
     save(side_by_side(results["h2"].plot_attained, PANELS), out / "figure-3-h2")
     save(side_by_side(results["dissipativity"].plot_attained, PANELS), out / "figure-4-dissipativity")
+    save(overview(results), out / "overview")
     (out / "table.tex").write_text(results["three-state"].to_latex(), encoding="utf-8")
     (out / "table.md").write_text(results["three-state"].to_markdown(), encoding="utf-8")
     (out / "comparison.md").write_text(comparison(results), encoding="utf-8")

@@ -74,6 +74,6 @@ def test_a_gain_leaves_only_with_its_caveats(record):
 
 def test_without_python_control_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "control", None)
-    with pytest.raises(ai.ActiveInfoError, match=r"activeinfo\[control\]") as caught:
+    with pytest.raises(ai.ActiveInfoError, match=r"extra `control`") as caught:
         interop.plant_from_system(SYSTEM)
     assert isinstance(caught.value, ImportError)

@@ -100,7 +100,7 @@ def test_a_scheduler_that_does_not_answer(small, monkeypatch):
 
 def test_dask_is_needed_only_on_use(small, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ai.InvalidInputError, match=r"activeinfo\[dask\]"):
+    with pytest.raises(ai.InvalidInputError, match=r"extra `dask`"):
         run(small(), scheduler="unused")
     with pytest.raises(ai.InvalidInputError, match="not both"):
         run(small(), scheduler="unused", workers=2)
