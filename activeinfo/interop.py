@@ -24,6 +24,7 @@ def plant_from_system(system: "StateSpace", noise: Any = None, **options: Any) -
 
     `noise` and `options` are those of `LinearPlant`.
     """
+    _control()
     require_discrete(system)
     return LinearPlant(system.A, system.B, noise, **options)
 
@@ -110,7 +111,7 @@ def _control() -> Any:
         import control
     except ImportError as error:
         raise _MissingExtraError(
-            'This needs python-control (the extra `control`). Install it with: pip install control'
+            "This needs python-control (the extra `control`). Install it with: pip install control"
         ) from error
     return control
 

@@ -18,12 +18,16 @@ def python_of(page):
 
 def run(arguments, folder):
     environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
-    done = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
-@pytest.mark.parametrize("page", filter(python_of, PAGES), ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if python_of(page)], ids=lambda page: str(page.relative_to(ROOT))
+)
 def test_the_code_of_a_page_runs_in_order(page, tmp_path):
     (tmp_path / "page.py").write_text(python_of(page), encoding="utf-8")
     run(["page.py"], tmp_path)

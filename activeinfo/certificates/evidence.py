@@ -11,7 +11,7 @@ from activeinfo.data.per_sample import SampleTerms
 
 @attrs.frozen(eq=False, slots=False)
 class Evidence:
-    """`energy` is the level with a single multiplier. `terms` is set under one multiplier a sample."""
+    """`energy` is the level with a single multiplier. `terms` is set under one multiplier per sample."""
 
     lmi: Conditioned
     energy: levels.Level

@@ -111,7 +111,7 @@ class Outlook:
         return np.where(found.feasible, self.read(found)[0], -np.inf)
 
     def reweighted(self, rows: Array) -> "Outlook":
-        """For one multiplier a sample: the past counts as much as it will once the plan `rows` arrives.
+        """For one multiplier per sample: the past counts as much as it will once the plan `rows` arrives.
 
         A loose first block is then soon worth nothing, and the plan must stand on its own.
         """

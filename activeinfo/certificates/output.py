@@ -28,7 +28,8 @@ class OutputTask(Certificate):
     def __attrs_post_init__(self) -> None:
         if self.D.ndim == 2 and len(self.D) != len(self.C):
             raise InvalidInputError(
-                f"C and D must have one row an output, but have shapes {self.C.shape} and {self.D.shape}."
+                f"C and D must have one row for each output, but have shapes {self.C.shape} and "
+                f"{self.D.shape}."
             )
 
     def _matrices(self, n: int, m: int) -> tuple[Array, Array]:
@@ -37,7 +38,7 @@ class OutputTask(Certificate):
         if self.C.shape[1] != n:
             hint = " Its transpose would fit." if outputs == n else ""
             raise InvalidInputError(
-                f"C must have {n} columns, one a state, but has shape {self.C.shape}.{hint}"
+                f"C must have {n} columns, one per state, but has shape {self.C.shape}.{hint}"
             )
         if self.D.ndim == 0 and self.D == 0:
             return self.C, np.zeros((outputs, m))

@@ -1,4 +1,4 @@
-"""The index with one multiplier a sample.
+"""The index with one multiplier per sample.
 
 At the optimum nearly every multiplier sits at 0 or at α. So samples share multipliers in groups,
 and each round regroups them by what the dual says that each would gain. Any grouping is sound.

@@ -31,7 +31,7 @@ class NoiseAdvice:
     Attributes:
         smallest_energy_bound: The least energy bound under which a linear system explains the data.
         largest_energy_bound: The largest at which the task certifies; None if it does at none.
-        suggested_energy_bound: An estimate with one entry a state; None if the samples are too few.
+        suggested_energy_bound: An estimate with one entry per state; None if the samples are too few.
         energy_margin: The largest factor on that estimate at which the task certifies, or None. From
             1 up, the estimate itself certifies.
         smallest_sample_bound: The least bound within which one linear system keeps every sample.
@@ -63,7 +63,7 @@ class NoiseAdvice:
         for label, name in (
             ("smallest that the data allow", "smallest_{}_bound"),
             ("largest that certifies", "largest_{}_bound"),
-            ("estimate, one entry a state", "suggested_{}_bound"),
+            ("estimate, one entry per state", "suggested_{}_bound"),
             ("certifies up to this factor on it", "{}_margin"),
         ):
             energy, sample = (shown(getattr(self, name.format(kind))) for kind in ("energy", "sample"))
@@ -124,7 +124,7 @@ def advise_noise_bound(
     if by_number:
         verdict = "If you know a bound on the noise and it lies in a range above, certify with it."
     elif by_state:
-        verdict = "No single number certifies, but a bound with one entry a state can."
+        verdict = "No single number certifies, but a bound with one entry per state can."
     else:
         verdict = f"None of these bounds lets the data certify. {signals.named(energy.tightest).reason}"
     if energy_guess is not None and (by_number or by_state):

@@ -95,7 +95,9 @@ def on_cluster(setups: Sequence[Setup], keys: Sequence[Key], address: str) -> Ru
     try:
         import distributed
     except ImportError:
-        raise InvalidInputError("A scheduler needs Dask (the extra `dask`): pip install distributed.") from None
+        raise InvalidInputError(
+            "A scheduler needs Dask (the extra `dask`): pip install distributed."
+        ) from None
     parcels = _packed(setups)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

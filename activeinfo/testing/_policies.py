@@ -150,7 +150,7 @@ class _PolicySuite(Suite):
         return {name: self._ask(copy.deepcopy(self.policy), name, c) for name, c in situations.items()}
 
     def _ask(self, policy: InputPolicy, name: str, context: StepContext) -> Array:
-        """The input and its alternatives, one a row."""
+        """The input and its alternatives, one per row."""
         try:
             answer = policy.propose(attrs.evolve(context, rng=copy.deepcopy(context.rng)))
             inputs = (answer.input, *answer.alternatives) if isinstance(answer, Choice) else (answer,)

@@ -67,7 +67,7 @@ def sdp_against_clarabel(quick):
 def sdp_against_picos(quick):
     yield "regions", "ours, ms", "PICOS, s", "ratio"
     example = ai.load_example("three-state")
-    steps = sdp_steps("three-state", 1 if quick else 27, 10)
+    steps = sdp_steps("three-state", 8 if quick else 27, 10)
     problem, record, floor, seconds = next(step for step in steps if step[2] is not None)
     level, baseline = baselines.sdp_in_picos(
         example.task, record, example.inputs.radius, problem.regions, problem.reference, problem.least_level
@@ -129,7 +129,8 @@ def long_record(quick):
 def many_regions(quick):
     yield (
         "example",
-        "regions",
+        "most regions",
+        "at ten times",
         "ten steps, s",
         "at ten times, s",
         "ratio",
@@ -138,15 +139,17 @@ def many_regions(quick):
         "ratio",
     )
     for name in ("three-state",) if quick else EXAMPLES:
-        regions, seconds, peaks = 4 if quick else ai.load_example(name).regions, [], []
+        regions, used, seconds, peaks = 4 if quick else ai.load_example(name).regions, [], [], []
         for count in (regions, 10 * regions):
-            seconds.append(sum(step[-1] for step in sdp_steps(name, count, 1 if quick else 10)))
+            steps = [(len(step[0].regions), step[-1]) for step in sdp_steps(name, count, 1 if quick else 10)]
+            used.append(max(size for size, _ in steps))
+            seconds.append(sum(duration for _, duration in steps))
             tracemalloc.start()
             for _ in sdp_steps(name, count, 1 if quick else 10):
                 pass
             peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
             tracemalloc.stop()
-        yield name, regions, *seconds, seconds[1] / seconds[0], *peaks, peaks[1] / peaks[0]
+        yield name, *used, *seconds, seconds[1] / seconds[0], *peaks, peaks[1] / peaks[0]
 
 
 def per_sample(quick):

@@ -14,7 +14,7 @@ INF = np.inf
 
 @pytest.fixture
 def invented(small):
-    """A result with the given indices, one list a trial."""
+    """A result with the given indices, one list per trial."""
 
     def make(*trials, floor=None):
         plan = small(policies=["prbs"], trials=len(trials), steps=2, target=1)._plan

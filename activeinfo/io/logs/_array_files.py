@@ -22,7 +22,7 @@ _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
     if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        # A struct array: one element a sample, or one a signal as Simulink saves them.
+        # A struct array: one element per sample, or one per signal as Simulink saves them.
         if all(np.ndim(field) == 0 for item in value for field in item.values()):
             value = {field: np.array([item[field] for item in value]) for field in value[0]}
         else:

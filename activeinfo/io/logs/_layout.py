@@ -71,7 +71,7 @@ class Layout:
 
 
 def _names_at(grid: Grid, index: int, shape: Shape) -> list[str] | None:
-    """The row as one name a column, if it can be read so."""
+    """The row as one name per column, if it can be read so."""
     for names in grid.header_readings(index):
         if grid.collapses:
             if len(names) == shape.width - 1 and DATE.fullmatch(text_of(shape.example[0])):

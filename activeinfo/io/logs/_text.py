@@ -133,7 +133,7 @@ class TextGrid(Grid):
         self._lines = lines = text.split("\n")
         if max(map(len, lines)) > _MAX_LINE_LENGTH:
             raise InvalidInputError(
-                f"The log has a line of more than {_MAX_LINE_LENGTH:,} characters. Save one line a sample."
+                f"The log has a line of more than {_MAX_LINE_LENGTH:,} characters. Save one line per sample."
             )
         self.ends_mid_line = bool(lines[-1].strip())
         if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
