@@ -119,7 +119,10 @@ def make(kind: str, name: str, parameters: dict[str, Any]) -> Any:
             )
     missing = [key for key, p in named.items() if p.default is p.empty and key not in parameters]
     if missing:
-        raise InvalidInputError(f"The {kind} {name!r} needs the parameters {', '.join(missing)}.")
+        raise InvalidInputError(
+            f"The {kind} {name!r} needs the parameters {', '.join(missing)}. Give them beside its name in a "
+            "TOML table, to its class in Python, or to a command with --param NAME=JSON."
+        )
     try:
         return found(**parameters)
     except ActiveInfoError:
