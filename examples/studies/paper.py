@@ -68,7 +68,7 @@ def side_by_side(plot, panels: dict[str, list[str]]) -> Figure:
 
 
 def overview(results: dict[str, StudyResult]) -> Figure:
-    """The four examples at a glance. A star is the paper's best result, as printed."""
+    """The four examples at a glance. Green marks the paper's best result, as printed."""
     figure = Figure((10.0, 3.0), layout="constrained")
     for ax, name in zip(figure.subplots(1, 4, sharey=True), STUDIES[1:], strict=True):
         results[name].plot_attained(ax, policies=OVERVIEW)
@@ -76,12 +76,14 @@ def overview(results: dict[str, StudyResult]) -> Figure:
         handles, labels = legend.legend_handles, [text.get_text() for text in legend.get_texts()]
         legend.remove()
         printed = [policies for (study, _), policies in PRINTED.items() if study == name][-1][SDP]
-        star = ax.plot([printed["median"], 10], [0.5, printed[10] / 100], "k*", markersize=9, clip_on=False)
+        steps = [k for k in printed if k != "median"]
+        theirs = ax.plot(steps, [printed[k] / 100 for k in steps], "*", color="green", ms=11, clip_on=False)
+        theirs.append(ax.axvline(printed["median"], color="green", linestyle=":"))
         ax.set_title(name, fontsize=10)
         ax.set_ylabel("share of trials at the target")
         ax.label_outer()
-    labels.append("The paper's best (median, and by 10)")
-    figure.legend([*handles, *star], labels, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    labels += ["The paper's best", "Its median"]
+    figure.legend([*handles, *theirs], labels, loc="outside lower center", ncols=6, frameon=False, fontsize=9)
     return figure
 
 
