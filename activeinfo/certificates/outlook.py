@@ -57,6 +57,11 @@ class Outlook:
             return np.inf if self._target is None else self._target
         return float(np.arcsinh(1 / self._knee))
 
+    @property
+    def shortfall(self) -> float:
+        """How far today's index is below the target. Without one, infinitely far."""
+        return np.inf if self._target is None else self._target - self._certification.rho
+
     @functools.cached_property
     def growth(self) -> Array:
         """What a sample is expected to add to `Q`: its bound, less the part that its residual uses up.

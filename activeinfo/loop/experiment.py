@@ -17,6 +17,7 @@ from activeinfo.loop.history import Step
 from activeinfo.loop.progress import Progress
 from activeinfo.loop.proposal import Proposal, propose, standing_floor
 from activeinfo.loop.settings import Settings
+from activeinfo.loop.stopping import reached
 from activeinfo.loop.verdict import Verdict
 from activeinfo.policies.base import StepContext
 
@@ -69,7 +70,8 @@ class Experiment:
             inputs=settings.limits.reachable(self.progress.previous_input),
             rng=np.random.default_rng([settings.seed, count]),
             step=count,
-            target=target,
+            # Past its target, an experiment that goes on raises the index as far as it can.
+            target=None if reached(self.verdict.certification, target) else target,
             remaining=left,
             cover=settings.cover,
             limits=settings.limits,

@@ -9,6 +9,12 @@ from activeinfo.loop.verdict import Verdict
 Stop = tuple[str, str]
 
 
+def reached(result: Certification, target: float | None) -> bool:
+    if target is None:
+        return False
+    return result.rho >= target and (result.informative or target < result.task.threshold)
+
+
 def reason_to_stop(
     verdict: Verdict,
     progress: Progress,
@@ -20,7 +26,7 @@ def reason_to_stop(
     target, count = progress.latest_target, len(progress.steps)
     if consistent is None:
         return "contradiction", result.reason
-    if target is not None and result.rho >= target and (result.informative or target < result.task.threshold):
+    if reached(result, target):
         caveat = " This rests on an estimated noise bound." * result.bound_is_estimated
         return "target", f"The target was reached after {count} samples: rho = {result.rho:.6g}.{caveat}"
     if not consistent.full_rank and progress.steps_without_rank >= len(consistent.zeta):

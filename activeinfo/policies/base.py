@@ -33,7 +33,7 @@ class StepContext:
         inputs: What may be applied now, with the rate and state limits taken in.
         rng: A generator that depends only on the designer's seed and `step`.
         step: How many samples the designer has been told so far.
-        target: The index to reach, or None.
+        target: The index to reach; None if there is none, or once it is reached.
         remaining: How many samples are left, this one included, or None.
         cover: The designer's cover, or None.
     """

@@ -98,6 +98,8 @@ class LookaheadPolicy(InputPolicy):
 def _chances(values: Array, outlook: Outlook) -> Array:
     """For each plan and step, a smooth stand-in for the chance of having arrived by then."""
     spread = max(values.max() - np.median(values), 1e-12 * np.abs(values).max(), 1e-200)
+    # Large gains late in a plan must not blur whether a near target is met at once.
+    spread = np.clip(outlook.shortfall, SOFTNESS * spread, spread)
     width = SOFTNESS * (spread if outlook.by_index else 1.0)
     # A goal out of sight is moved to just beyond the best forecast, which keeps the ranking.
     distance = np.clip((values - min(outlook.goal, values.max() + 3 * width)) / width, -100, 20)
