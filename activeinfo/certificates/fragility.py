@@ -60,13 +60,16 @@ class MultiplicativeFragility(_Fragility):
     """
 
     def F(self, v: Variables, rho: Any) -> Any:
-        Q, L, I, sizes = v.Q, v.L, picos.I(v.m), (v.n, v.n, v.m, v.m, v.n)
+        # The paper's matrix, with its fourth row and column added to the third. That leaves the data
+        # term alone, and removes an entry 1 - ρ in which a small ρ would be lost to rounding.
+        Q, L, sizes = v.Q, v.L, (v.n, v.n, v.m, v.m, v.n)
+        spread = rho * picos.I(v.m)
         blocks = [
-            [Q,  0,             0,    0, 0],
-            [0, -Q,             0, -L.T, 0],
-            [0,  0, (1 - rho) * I,   -I, 0],
-            [0, -L,            -I,    I, L],
-            [0,  0,             0,  L.T, Q],
+            [Q,  0,       0,    0, 0],
+            [0, -Q,    -L.T, -L.T, 0],
+            [0, -L, -spread,    0, L],
+            [0, -L,       0,  "I", L],
+            [0,  0,     L.T,  L.T, Q],
         ]  # fmt: skip
         return picos.block(blocks, (sizes, sizes))
 

@@ -26,6 +26,14 @@ class UndemandingSdp(ai.SdpPolicy):
         return attrs.evolve(super()._problem(context, reference), least_level=-1e6)
 
 
+def unit_margin(printed, n, m):
+    """The identity beside the package's `F`, as it reads beside the printed one."""
+    back = np.eye(len(printed.O))
+    if printed.name == "multiplicative-fragility":
+        back[2 * n : 2 * n + m, 2 * n + m : 2 * n + 2 * m] = -np.eye(m)
+    return back @ back.T
+
+
 def printed_optimum(problem, regions, reference_input, admissible, nu):
     """The largest ρ̄ + δ, without the constraint δ ≥ ε. `admissible` gives the perspective constraints."""
     printed, record, n = problem.printed, problem.record, problem.record.n
@@ -41,7 +49,7 @@ def printed_optimum(problem, regions, reference_input, admissible, nu):
         anchor = lift @ np.r_[record.state, reference_input] + J @ center
         cross = cp.outer(anchor, lift @ cp.hstack([alpha * record.state, scaled]) + alpha * (J @ center))
         X = printed.F(v, level, cp.bmat) - alpha * data + cross + cross.T
-        X = X - (alpha + theta) * np.outer(anchor, anchor) - nu * np.eye(len(O))
+        X = X - (alpha + theta) * np.outer(anchor, anchor) - nu * unit_margin(printed, n, record.m)
         border = alpha * (T @ J @ shape)
         block = cp.bmat([[T @ X @ T.T, border], [border.T, theta * np.eye(n)]])
         constraints += [*printed.K(v, alpha, level), reference.semidefinite(block)]

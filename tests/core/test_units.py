@@ -5,6 +5,8 @@ import types
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import activeinfo as ai
 from tests.core import reference
@@ -54,6 +56,30 @@ def test_good_data_certify_in_any_units(name, multipliers, units):
     assert not result.unbounded
     assert_valid_in_the_first_units(problem, result, *UNITS[units])
     assert task.verify(record, result.variables, result.alpha, result.rho, weights=result.weights)
+
+
+@pytest.mark.parametrize("name", TASKS)
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@given(
+    seed=st.integers(0, 999),
+    noise=st.sampled_from([0.01, 0.1, 0.4]),
+    exponents=st.lists(st.floats(-4, 4), min_size=5, max_size=5),
+)
+def test_verdict_is_the_same_in_any_units(name, seed, noise, exponents):
+    problem = random_problem(name, seed, n=3, m=2, samples=12, noise=noise)
+    units = np.split(10.0 ** np.array(exponents), [3])
+    task, record = rescaled(problem, *units)
+    result = task.certify(record)
+    assert result.informative == problem.task.certify(problem.record).informative
+    if result.informative:
+        assert_valid_in_the_first_units(problem, result, *units)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_radius_far_below_rounding_still_certifies(seed):
+    problem = random_problem("multiplicative-fragility", seed, n=3, m=2, samples=12, noise=0.1)
+    task, record = rescaled(problem, *UNITS["mixed inputs"])
+    assert task.certify(record).informative == problem.task.certify(problem.record).informative
 
 
 @pytest.mark.parametrize("name", TASKS)
