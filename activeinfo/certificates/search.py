@@ -36,19 +36,18 @@ def certify(
     return _certification(task, evidence, level, multipliers, gain)
 
 
-def raised(result: Certification, points: Array) -> Certification:
-    """`result` at the highest of these points that verifies, if that is higher."""
+def raised(result: Certification, points: Array) -> tuple[Certification, Array | None]:
+    """`result` at the highest of these points that verifies, and that point, if it is higher."""
     assert result._evidence is not None
     lmi, threshold = result._evidence.lmi, result.task.threshold
     passed = points[(points[:, -1] > result.rho) & lmi.holds(lmi.index_program(), points)]
     if not len(passed):
-        return result
+        return result, None
     point = passed[passed[:, -1].argmax()]
     rho = float(point[-1])
     level = attrs.evolve(result._evidence.energy, point=point, rho=rho, informative=rho > threshold)
-    return _certification(
-        result.task, attrs.evolve(result._evidence, energy=level), level, result.multipliers
-    )
+    evidence = attrs.evolve(result._evidence, energy=level)
+    return _certification(result.task, evidence, level, result.multipliers), point
 
 
 def _certification(

@@ -78,7 +78,7 @@ class Session:
         }
 
     def _proposal(self, proposal: Proposal) -> Reply:
-        return attrs.asdict(proposal) | {"input": proposal.input + self.point.input}
+        return proposal._public_fields() | {"input": proposal.input + self.point.input}
 
     def _applied(self, applied: Any, step: Any) -> Array:
         """An input that is echoed as it was printed is that input, however the offset rounds."""

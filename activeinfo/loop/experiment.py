@@ -10,12 +10,13 @@ import numpy as np
 
 from activeinfo import specs
 from activeinfo._arrays import Array
+from activeinfo.covers.grid import GridCover
 from activeinfo.data.record import Bound, DataRecord
 from activeinfo.errors import StateError
 from activeinfo.journal.file import Journal
 from activeinfo.loop.history import Step
 from activeinfo.loop.progress import Progress
-from activeinfo.loop.proposal import Proposal, propose, standing_floor
+from activeinfo.loop.proposal import Proposal, propose, proven_floor, standing_floor
 from activeinfo.loop.settings import Settings
 from activeinfo.loop.stopping import reached
 from activeinfo.loop.verdict import Verdict
@@ -55,8 +56,7 @@ class Experiment:
                 budget = self.progress.budget
                 raise StateError(f"The budget of {budget} samples is spent. Extend it to go on.")
             proposal = self.proposal(choose, target, left, seconds)
-            fields = attrs.asdict(proposal, filter=lambda field, _: field.name != "_proof")
-            with self._journaled("ask", **fields):
+            with self._journaled("ask", **proposal._public_fields()):
                 self.progress.pending = proposal
         return self.progress.pending
 
@@ -85,7 +85,7 @@ class Experiment:
         if proposal is None or (applied is not None and not np.array_equal(applied, proposal.input)):
             assert applied is not None
             proposal = self._unproposed(applied)
-        after = before.with_sample(proposal.input, x, proposal._proof)
+        after, point = self._at_floor(before.with_sample(proposal.input, x), proposal)
         step = Step(
             step=proposal.step,
             input=proposal.input,
@@ -98,7 +98,8 @@ class Experiment:
         if after.contradiction is not None:
             step = attrs.evolve(step._withdrawn(), note=str(after.contradiction.error))
         same_rank = after.has_rank_of(before)
-        with self._changing(after, "tell", **attrs.asdict(step), same_rank=same_rank):
+        fields = attrs.asdict(step) | ({} if point is None else {"point": point})
+        with self._changing(after, "tell", **fields, same_rank=same_rank):
             self.progress.take(step, same_rank, step.withdrawn and before.contradiction is None)
         return step
 
@@ -126,6 +127,19 @@ class Experiment:
         if target != self.progress.latest_target:
             with self._journaled("target", target=target):
                 self.progress.latest_target = target
+
+    def _at_floor(self, after: Verdict, proposal: Proposal) -> tuple[Verdict, Array | None]:
+        """Where the solver falls short of the floor, one of the floor's own certificates reaches it."""
+        if (
+            after.contradiction is not None
+            or proposal.floor is None
+            or after.certification.rho >= proposal.floor
+        ):
+            return after, None
+        # A resumed proposal comes without its certificates, so they are found again.
+        cover = self.settings.cover or GridCover()
+        proof = proposal._proof or proven_floor(self.verdict.certification, cover, proposal.input)
+        return (after, None) if proof is None or proof.points is None else after.raised(proof.points)
 
     def _unproposed(self, u: Array) -> Proposal:
         limits, consistent, pending = self.settings.limits, self.verdict.consistent, self.progress.pending

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from activeinfo._arrays import Array, as_vector, frozen
 from activeinfo.certificates.result import Certification
+from activeinfo.covers.base import Cover
 from activeinfo.covers.floor import ProvenFloor, RegionFloors
 from activeinfo.errors import InvalidInputError, NoSafeInputError, PluginError
 from activeinfo.policies.base import Choice, InputPolicy, StepContext
@@ -49,6 +50,9 @@ class Proposal:
     seconds: float = 0.0
     _proof: ProvenFloor | None = attrs.field(default=None, repr=False)
 
+    def _public_fields(self) -> dict[str, Any]:
+        return attrs.asdict(self, filter=lambda field, _: not field.name.startswith("_"))
+
 
 def propose(
     context: StepContext, policy: InputPolicy, choose: Callable[[StepContext], Any], take_risks: bool
@@ -81,6 +85,15 @@ def propose(
 def standing_floor(certification: Certification) -> float | None:
     """The floor of every input: with a multiplier a sample, today's certificate stays valid."""
     return certification.rho if certification.multipliers == "per_sample" else None
+
+
+def proven_floor(
+    certification: Certification, cover: Cover, u: Array, out_of_time: Callable[[], bool] = lambda: False
+) -> ProvenFloor | None:
+    assert certification._evidence is not None
+    floors = RegionFloors(certification._evidence.lmi, u)
+    level = cover._floor(floors, certification.rho, out_of_time)
+    return ProvenFloor(level, np.concatenate(floors.points)) if level > -np.inf else None
 
 
 def _informative_choice(
@@ -153,10 +166,8 @@ def _with_floor(
     for index, candidate in enumerate(map(np.asarray, (u, *choice.alternatives))):
         if context.out_of_time():
             break
-        floors = RegionFloors(context._lmi, candidate)
-        level = cover._floor(floors, certification.rho, context.out_of_time)
-        proven = ProvenFloor(level, np.concatenate(floors.points)) if level > -np.inf else None
-        if proven is not None and level >= certification.rho:
+        proven = proven_floor(certification, cover, candidate, context.out_of_time)
+        if proven is not None and proven.level >= certification.rho:
             return candidate, proven
         first = first if index else proven
     return u, first

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from activeinfo import registry, specs
-from activeinfo._arrays import as_count, as_vector
+from activeinfo._arrays import Array, as_array, as_count, as_vector
 from activeinfo.data.bounds import EstimatedBound
 from activeinfo.data.record import DataRecord
 from activeinfo.errors import ActiveInfoWarning, InvalidInputError
@@ -109,12 +109,16 @@ def _settings(header: Entry, given: dict[str, Any]) -> Settings:
 
 @attrs.define(eq=False)
 class _Replay:
-    """`searched` is the record on which the standing certificate was found."""
+    """`searched` is the record on which the standing certificate was found.
+
+    `point` is that certificate, where a floor supplied it.
+    """
 
     progress: Progress
     record: DataRecord
     searched: DataRecord
     before_contradiction: DataRecord | None = None
+    point: Array | None = None
 
     def apply(self, entry: Entry) -> None:
         progress, record = self.progress, self.record
@@ -127,6 +131,8 @@ class _Replay:
                 if first_contradiction:
                     self.before_contradiction = record
                 self._move(record.extended(step.input, step.state), entry["kept"])
+                if "point" in entry:
+                    self.point = as_array("point", entry["point"])
                 progress.take(step, entry["same_rank"], first_contradiction)
             case "reset":
                 self._move(record.restarted(entry["state"]), entry["kept"])
@@ -150,12 +156,15 @@ class _Replay:
         if self.before_contradiction is not None:
             return Verdict.contradicted(settings, self.before_contradiction, self.record)
         verdict = Verdict.of(settings, self.searched)
+        if self.point is not None:
+            size = settings.task._compiled(self.record.n, self.record.m).count
+            verdict = verdict.raised(as_vector("The journal's point", self.point, size)[None])[0]
         return verdict if self.searched is self.record else verdict.on(self.record)
 
     def _move(self, record: DataRecord, kept: bool) -> None:
         self.record = record
         if not kept:
-            self.searched = record
+            self.searched, self.point = record, None
 
     def _fields(self, cls: Any, entry: Entry) -> dict[str, Any]:
         if entry["step"] != len(self.progress.steps) + 1:

@@ -7,21 +7,15 @@ from activeinfo._arrays import Array, frozen
 from activeinfo.certificates import search
 from activeinfo.certificates.base import Certificate
 from activeinfo.certificates.result import Certification
-from activeinfo.covers.floor import ProvenFloor
 from activeinfo.data.bounds import round_up
 from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.record import DataRecord
 from activeinfo.errors import NoiseBoundError
 
 
-def recertified(
-    previous: Certification, record: DataRecord, solver: str | None, proof: ProvenFloor | None
-) -> Certification:
+def recertified(previous: Certification, record: DataRecord, solver: str | None) -> Certification:
     """The verdict on `record`, which is `previous.record` with more samples or a new state."""
     result = search.certify(previous.task, ConsistentSet(record), previous.multipliers, None, solver)
-    if proof is not None and proof.points is not None and result.rho < proof.level:
-        # The solver fell short of a level that the floor's own certificates reach.
-        result = search.raised(result, proof.points)
     if previous.multipliers == "energy" or previous.alpha is None or result.rho >= previous.rho:
         return result
     if (

@@ -3,8 +3,8 @@
 import attrs
 
 from activeinfo._arrays import Array
+from activeinfo.certificates import search
 from activeinfo.certificates.result import Certification
-from activeinfo.covers.floor import ProvenFloor
 from activeinfo.data.consistent import ConsistentSet
 from activeinfo.data.record import DataRecord
 from activeinfo.errors import NoiseBoundError
@@ -38,24 +38,29 @@ class Verdict:
         known = self.certification._evidence
         return None if known is None else known.lmi.consistent
 
-    def on(self, record: DataRecord, proof: ProvenFloor | None = None) -> "Verdict":
+    def on(self, record: DataRecord) -> "Verdict":
         """For the same data with more samples, another state or another bound for the future."""
         if self.contradiction is None:
-            result = updates.recertified(self.certification, record, self.solver, proof)
+            result = updates.recertified(self.certification, record, self.solver)
         else:
             result = self.contradiction.voids(self.certification.task, record, self.certification.multipliers)
         return attrs.evolve(self, certification=result)
 
-    def with_sample(self, u: Array, x: Array, proof: ProvenFloor | None) -> "Verdict":
+    def with_sample(self, u: Array, x: Array) -> "Verdict":
         record = self.certification.record.extended(u, x)
         if self.consistent is not None and updates.is_possible(self.consistent, u, x):
             try:
-                return self.on(record, proof)
+                return self.on(record)
             except NoiseBoundError:
                 pass
         before = self.certification.record if self.contradiction is None else self.contradiction.before
         found = updates.Contradiction.of(before, record, self.certification.multipliers)
         return attrs.evolve(self, contradiction=found).on(record)
+
+    def raised(self, points: Array) -> tuple["Verdict", Array | None]:
+        """The verdict at the highest of these points that verifies, and that point, if it is higher."""
+        result, point = search.raised(self.certification, points)
+        return attrs.evolve(self, certification=result), point
 
     def widened(self, settings: Settings, factor: float) -> "Verdict":
         found, record = self.contradiction, self.certification.record

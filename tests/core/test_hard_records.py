@@ -40,6 +40,24 @@ def test_floor_of_the_last_step_is_kept(name):
     assert designer.tell(x[:, -1]).rho >= (-np.inf if floor is None else floor)
 
 
+def test_floor_is_kept_across_a_crash(tmp_path):
+    task, x, u, bound = load("h2 in mixed units")
+    record = ai.DataRecord.from_trajectory(x[:, :-1], u[:, :-1], sample_bound=bound)
+    options = {
+        "inputs": ai.Box(u[:, -1], u[:, -1]),
+        "policy": "prbs",
+        "cover": ai.AdaptiveCover(max_regions=8),
+    }
+    unbroken, path = ai.OnlineDesigner(task, record, **options), tmp_path / "journal.jsonl"
+    floor = unbroken.ask().floor
+    unbroken.tell(x[:, -1])
+    ai.OnlineDesigner(task, record, **options, journal=path).ask()
+    told = ai.OnlineDesigner.resume(path).tell(x[:, -1])
+    resumed = ai.OnlineDesigner.resume(path).certification
+    assert resumed.rho == told.rho == unbroken.certification.rho >= floor
+    assert np.array_equal(resumed.gain, unbroken.certification.gain)
+
+
 def test_bounds_of_very_different_sizes_are_no_contradiction():
     task, x, u, bound = load("one exact state, fast growth")
     record = ai.DataRecord.from_trajectory(x, u, sample_bound=bound)

@@ -37,6 +37,12 @@ def test_the_commands_run_the_same_experiment_as_python(init, call):
     assert (status["samples"], status["steps"], status["remaining"]) == (7, 2, 8)
 
 
+def test_ask_prints_the_documented_keys_alone(init, call):
+    init()
+    keys = "step input floor guaranteed safe fallback timed_out note seconds bound_is_estimated"
+    assert set(call("ask", "rig")) == set(keys.split())
+
+
 def test_a_cold_start_in_rig_units_gives_a_stabilizing_gain(init, call, run):
     status, x0, u0 = init(COLD), np.array([48.1, 45.3]), 33.3
     plant = ai.LinearPlant([[1.1, 0.2], [0, 0.7]], [0, 0.05], 0.001, state=[0.4, 0.2], seed=0)
