@@ -24,7 +24,7 @@ def plant_from_system(system: "StateSpace", noise: Any = None, **options: Any) -
 
     `noise` and `options` are those of `LinearPlant`.
     """
-    _control()
+    _control()  # Without the extra, say so first.
     require_discrete(system)
     return LinearPlant(system.A, system.B, noise, **options)
 

@@ -1,4 +1,4 @@
-"""Tasks, policies, covers and sets as plain data, for TOML and JSON, and back.
+"""Tasks, policies, covers and sets from plain data, as TOML and JSON hold it, and sets back to it.
 
 A component is `{"name": "h2", "C": ..., "D": ...}`, or just its name. A set is
 `{"kind": "box", "lower": ..., "upper": ...}`, and a list of sets is their intersection.
@@ -15,7 +15,6 @@ import attrs
 import numpy as np
 
 from activeinfo import registry
-from activeinfo._component import Component
 from activeinfo.errors import InvalidInputError, SizeLimitError
 from activeinfo.sets.shapes import Ball, Box, Ellipsoid, InputSet, Intersection, Polytope
 
@@ -67,11 +66,6 @@ def component_from(kind: str, spec: Any) -> Any:
         hint = f" Did you mean 'name' for {typos[0]!r}?" if typos and typos != ["name"] else ""
         raise InvalidInputError(f"The {kind} must be a name, or a table with a name and parameters.{hint}")
     return registry.make(kind, spec["name"], {key: value for key, value in spec.items() if key != "name"})
-
-
-def component_spec(kind: str, component: Component) -> dict[str, Any]:
-    """The inverse of `component_from`. The name is None for a class that has no entry point."""
-    return {"name": registry.name_of(kind, type(component))} | plain(component._parameters())
 
 
 def set_from(where: str, spec: Any) -> InputSet:

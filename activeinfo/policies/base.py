@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from activeinfo._arrays import Array, as_array
 from activeinfo._component import Component
-from activeinfo.certificates.conditioned import Conditioned
 from activeinfo.certificates.outlook import Outlook
 from activeinfo.certificates.result import Certification
 from activeinfo.covers.base import Cover
@@ -56,7 +55,8 @@ class StepContext:
     @property
     def consistent(self) -> ConsistentSet:
         """The systems that explain them."""
-        return self._lmi.consistent
+        assert self.certification._evidence is not None
+        return self.certification._evidence.lmi.consistent
 
     def predict(self, plans: ArrayLike) -> Array:
         """A score for each plan (plans by m by steps, or plans by m for one step); larger is better.
@@ -75,11 +75,6 @@ class StepContext:
     def out_of_time(self) -> bool:
         """Whether the time budget is spent. A slow policy should then return its best so far."""
         return time.perf_counter() > self._deadline
-
-    @property
-    def _lmi(self) -> Conditioned:
-        assert self.certification._evidence is not None
-        return self.certification._evidence.lmi
 
     @functools.cached_property
     def _outlook(self) -> Outlook:
